@@ -31,9 +31,12 @@ def test_complex_products_in_real_parts(rng, sizes):
     sizes = dict(zip("bnso", sizes, strict=True))
     shapes = ([sizes[index] for index in term] for term in ("nsb", "obs"))
     first, second = (rng.normal(size=shape) + 1j * rng.normal(size=shape) for shape in shapes)
-    tensors = Tensor(first, "nsb", sizes).in_parts(), Tensor(second, "obs", sizes).in_parts()
+    tensors = (
+        Tensor(first[None], "nsb", sizes).in_parts(),
+        Tensor(second[None], "obs", sizes).in_parts(),
+    )
     expected = np.einsum("nsb,obs->obn", first, second).ravel()
-    assert multiply(*tensors, "bno").result("obn") == approx(expected, abs=1e-12)
+    assert multiply(*tensors, "bno").result("obn")[0] == approx(expected, abs=1e-12)
 
 
 @pytest.fixture

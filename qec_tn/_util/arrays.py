@@ -99,6 +99,8 @@ def stack_last(values: Sequence[Array]) -> Array:
 
 def pick(array: Array, index: Index) -> Array:
     """`array[index]`, for indices that are known to be in range."""
+    if not is_traced(array, *(index if isinstance(index, tuple) else [index])):
+        return np.asarray(array)[index]
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds")
 
 
@@ -114,14 +116,13 @@ def binned(bins: Array, weights: Array | None, count: int) -> Array:
     return np.bincount(bins, weights, minlength=count)
 
 
-def binary_exponent(values: Array) -> Array:
-    """Of the largest real or imaginary part, and 0 if all vanish."""
-    values = jax.lax.stop_gradient(values)
-    # Two plain reductions are faster in XLA than one of absolute values.
-    parts = jnp.stack([values.real, values.imag]) if jnp.iscomplexobj(values) else values
-    largest = jnp.maximum(parts.max(), -parts.min())
-    bits = jax.lax.bitcast_convert_type(largest, jnp.int64)
-    return jnp.where(largest > 0, jnp.clip((bits >> 52) - 1023, -1022, 1022), 0)
+def binary_exponent(rows: Array) -> Array:
+    """Of the largest real or imaginary part in each row, and 0 if all vanish."""
+    xp, rows = namespace(rows), primal(rows).reshape(len(rows), -1)
+    # Two plain reductions are faster than one of absolute values.
+    parts = xp.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+    largest = xp.maximum(parts.max(axis=1), -parts.min(axis=1))
+    return xp.where(largest > 0, xp.clip((largest.view(np.int64) >> 52) - 1023, -1022, 1022), 0)
 
 
 def power_of_two(exponent: Array) -> Array:

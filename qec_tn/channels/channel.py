@@ -233,7 +233,7 @@ class TwirledChannel(Channel):
     def traits(self) -> Traits:
         if isinstance(self.original, MatrixChannel) and not is_traced(*jax.tree.leaves(self)):
             return traits_by_value(self.chi)
-        _, support, images = self.original.traits()
+        _, support, images, _ = self.original.traits()
         merged = [frozenset(images[c] for c in coset) for coset in _PAULI_COSETS]
         return Traits(Structure.PAULI, support, [("twirled", names) for names in merged])
 

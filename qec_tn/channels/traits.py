@@ -14,7 +14,7 @@ from qec_tn._util.arrays import Array, is_traced
 from qec_tn._util.caches import keep_last
 from qec_tn.algebra import clifford
 
-ALL_PAULIS = frozenset(range(4))
+ALL_PAULIS, NO_PAULIS = frozenset(range(4)), frozenset({0})
 # Entries count as equal within a few units in the last place: relative, never absolute.
 _SAME_ENTRY = 4 * np.finfo(float).eps
 
@@ -43,6 +43,13 @@ class Traits(NamedTuple):
     support: frozenset[int]
     # For each single-qubit Clifford C, a name of C N C'. Equal names mean equal channels.
     images: Sequence[Hashable]
+    # A group of Paulis such that chi[a, b] vanishes unless the product of a and b is in it.
+    switches: frozenset[int] = ALL_PAULIS
+
+    @property
+    def switch_set(self) -> frozenset[int]:
+        """The `switches`, narrowed by what the structure and the support imply."""
+        return NO_PAULIS if self.structure is Structure.PAULI else self.switches & self.support
 
 
 class LayerTraits(NamedTuple):
@@ -87,7 +94,8 @@ def traits_by_value(chi: Array) -> Traits:
     support = generated_support(paulis)
     # Adding zero turns -0.0 into 0.0, so that equal entries have equal bytes.
     turned = _merge_rounding(chi)[_ENTRY_SOURCE] * _ENTRY_SIGN + 0j
-    return Traits(structure, support, [row.tobytes() for row in turned])
+    switches = generated_support(np.bitwise_xor(*np.nonzero(chi)).tolist())
+    return Traits(structure, support, [row.tobytes() for row in turned], switches)
 
 
 def layer_traits_by_value(chi: Array) -> LayerTraits:

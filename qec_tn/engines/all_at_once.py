@@ -26,12 +26,12 @@ from qec_tn.engines.classes.job import coset_job
 from qec_tn.engines.classes.per_class import SUMMED, all_syndromes_of, effort_of
 from qec_tn.engines.engine import Cost, Engine
 from qec_tn.network.build.all_cosets import plan_cosets
-from qec_tn.network.build.chi import plan_network
 from qec_tn.network.build.transfer import plan_transfer
 from qec_tn.network.run.batches import sum_batches
-from qec_tn.network.run.contract import contract, guard_gradient
+from qec_tn.network.run.contract import guard_gradient
 from qec_tn.network.run.launch import kernel
-from qec_tn.network.run.rounding import error_per_term, transform_error, weight_errors
+from qec_tn.network.run.listed import ListedErrors
+from qec_tn.network.run.rounding import error_per_term, transform_error
 from qec_tn.network.run.slices import (
     OpenPlan,
     chosen_columns,
@@ -39,8 +39,8 @@ from qec_tn.network.run.slices import (
     slice_numbers,
     slice_weights,
 )
-from qec_tn.network.run.workload import fitted, prepare, value_bytes
-from qec_tn.noise.model import NoiseLayout
+from qec_tn.network.run.workload import value_bytes
+from qec_tn.noise.model import NoiseLayout, NoiseShape
 from qec_tn.problem import Problem
 from qec_tn.results.means import Metric
 from qec_tn.results.solution import PENDING, ClassTotals, ClassView, Solution, pytree
@@ -97,10 +97,10 @@ class Cosets(Engine):
                 raise TooLargeError(f"{task} passes the limit of 2^{_MAX_COSET_BITS} cosets.")
             budget.require_operations(2 ** (code.n + code.k), task)
             budget.require_memory(64 * 4**code.k, task)
-            return fitted_slices(self._network(code, layout.shape.structure), budget)
+            return fitted_slices(self._network(code, layout.shape), budget)
 
-    def _network(self, code: StabilizerCode, structure: Structure) -> OpenPlan:
-        return plan_cosets(code, blocks.passed_structure([structure]), True, True)
+    def _network(self, code: StabilizerCode, shape: NoiseShape) -> OpenPlan:
+        return plan_cosets(code, shape, True, True)
 
 
 class Transform(Cosets):
@@ -133,8 +133,8 @@ class Transform(Cosets):
             )
         return replace(found, infidelity=nan_unless(~too_small, found.infidelity))
 
-    def _network(self, code: StabilizerCode, structure: Structure) -> OpenPlan:
-        return plan_transfer(code, True)
+    def _network(self, code: StabilizerCode, shape: NoiseShape) -> OpenPlan:
+        return plan_transfer(code, True, shape.switch_sets)
 
 
 def _require_accuracy(is_accurate: bool) -> None:
@@ -257,13 +257,13 @@ class SummedChannels(Solution):
     def _contracted(self, indices: np.ndarray) -> tuple[Array, Evidence]:
         """The blocks of a few syndromes, and the way to their likeliest logical classes."""
         space, budget = all_syndromes(self.code.tableau), self.budget
-        plan = fitted(plan_network(self.code, self.layout.shape), 1, budget)
-        workload = prepare(plan, space.errors(indices), self.layout.slots, budget)
-        block = on_host(contract(plan, self.tables, workload))
+        shape, slots, _ = self.layout
+        listed = ListedErrors(self.code, shape, slots, space.errors(indices), budget)
+        block = listed.blocks(self.tables)
 
         def likeliest() -> Array:
-            weights = blocks.weights(plan.structure, block)
-            errors = weight_errors(plan, self.tables, workload, weights)
+            weights = blocks.weights(shape.structure, block)
+            errors = listed.weight_errors(self.tables, weights)
             tied = optimal.tied_for_best(weights, errors)
             return ties.first_tied(tied, ties.class_ranks(space, indices, budget))
 

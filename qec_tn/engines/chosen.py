@@ -6,25 +6,25 @@ from functools import partial
 import jax
 import numpy as np
 
-from qec_tn._util.arrays import Array, is_traced, namespace, on_host
+from qec_tn._util.arrays import Array, namespace, on_host
 from qec_tn._util.budget import Budget
 from qec_tn.algebra import pauli
 from qec_tn.channels import blocks
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.scaled import ScaledChannel
-from qec_tn.channels.traits import ALL_PAULIS, Structure
+from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.engine import Cost, Engine, in_turn
 from qec_tn.engines.general_code import general_channels, on_sites, require_room
-from qec_tn.network.build.chi import Plan, plan_network
-from qec_tn.network.build.feasibility import require_chance
+from qec_tn.network.build.chi import Plan
+from qec_tn.network.build.generators import upper_shapes
 from qec_tn.network.run.batches import differentiated_as
 from qec_tn.network.run.contract import contract_scaled, guard_gradient
 from qec_tn.network.run.launch import kernel
+from qec_tn.network.run.listed import ListedErrors
 from qec_tn.network.run.workload import (
     Workload,
-    fitted,
-    fitted_for_gradients,
+    fitted_network,
     gradient_rows_for,
     prepare,
     running_bytes,
@@ -52,18 +52,14 @@ class ChosenSyndromes(Engine):
             networks = [(problem.flat, part.shape, count) for part in parts_of(problem.model)[1]]
         else:
             first, *upper = problem.levels
-            shapes = [model.shape for model in problem.nesting.first_level()]
             kinds = np.bincount(placed(problem.nesting.tree, 0)).tolist()
-            networks = [
-                (first, *each) for each in zip(shapes, [count * k for k in kinds], strict=True)
-            ]
-            structure, count = (
-                blocks.passed_structure(s.structure for s in shapes),
-                count * sum(kinds),
-            )
-            for code in upper:
-                count //= code.n
-                networks.append((code, NoiseShape(structure, (ALL_PAULIS,) * code.n), count))
+            models = zip(problem.nesting.first_level, kinds, strict=True)
+            networks = [(first, model.shape, count * copies) for model, copies in models]
+            count *= sum(kinds)
+            for code, shape in zip(
+                upper, upper_shapes(problem.levels, problem.nesting), strict=True
+            ):
+                networks.append((code, shape, count := count // code.n))
         return in_turn(self.name, [_cost(*each, budget) for each in networks])
 
     def run(self, problem: Problem) -> Channel:
@@ -77,8 +73,7 @@ class ChosenSyndromes(Engine):
 
 
 def _cost(code: StabilizerCode, shape: NoiseShape, count: int, budget: Budget) -> Cost:
-    require_chance(code, shape, count, budget)
-    plan = fitted(plan_network(code, shape), count, budget)
+    plan = fitted_network(code, shape, count, budget)
     return Cost("", count * plan.path.operations, running_bytes(plan, count, budget))
 
 
@@ -86,7 +81,7 @@ def channels_after(
     levels: tuple[StabilizerCode, ...], nesting: Nesting, recoveries: np.ndarray, budget: Budget
 ) -> ScaledChannel:
     """A batched channel, one for each row of Paulis."""
-    models = nesting.first_level()
+    models = nesting.first_level
     _require_room(len(recoveries), levels[-1].k, budget)
     structure = blocks.passed_structure(model.shape.structure for model in models)
     rows = recoveries.reshape(-1, levels[0].n)
@@ -99,9 +94,9 @@ def channels_after(
     channels, exponents = (
         namespace(*each).concatenate(each)[order] for each in zip(*parts, strict=True)
     )
-    for code in levels[1:]:
+    for code, shape in zip(levels[1:], upper_shapes(levels, nesting), strict=True):
         tables = channels.reshape(-1, code.n, *channels.shape[1:])
-        channels, own = _upper_level(code, structure, tables, budget)
+        channels, own = _upper_level(code, shape, tables, budget)
         exponents = exponents.reshape(-1, code.n).sum(axis=1) + on_host(own)
     return ScaledChannel(blocks.to_chi(structure, on_host(channels)), exponents)
 
@@ -123,20 +118,16 @@ def _require_room(count: int, k: int, budget: Budget) -> None:
 def _first_level(
     code: StabilizerCode, model: NoiseModel, rows: np.ndarray, structure: Structure, budget: Budget
 ) -> tuple[Array, Array]:
-    require_chance(code, model.shape, len(rows), budget)
-    plan = fitted(plan_network(code, model.shape), len(rows), budget)
-    tables = model.tables()
-    plan = fitted_for_gradients(plan, budget) if is_traced(tables) else plan
-    tables = guard_gradient(plan, tables, budget)
-    result, exponents = contract_scaled(plan, tables, prepare(plan, rows, model.slots, budget))
-    return blocks.as_noise(plan.structure, on_host(result), structure), on_host(exponents)
+    found, exponents = ListedErrors(code, model.shape, model.slots, rows, budget).scaled_blocks(
+        model.tables()
+    )
+    return blocks.as_noise(model.shape.structure, found, structure), exponents
 
 
 def _upper_level(
-    code: StabilizerCode, structure: Structure, tables: Array, budget: Budget
+    code: StabilizerCode, shape: NoiseShape, tables: Array, budget: Budget
 ) -> tuple[Array, Array]:
-    shape = NoiseShape(structure, (ALL_PAULIS,) * code.n)
-    plan = fitted(plan_network(code, shape), len(tables), budget)
+    plan = fitted_network(code, shape, len(tables), budget)
     workload = prepare(plan, np.zeros((1, code.n), np.uint8), tuple(range(code.n)), budget)
     # Devices give only their kind here: the blocks are too few to be worth sharing out.
     room = budget.memory / 2

@@ -67,7 +67,8 @@ class Composition(Channel):
         images: list[Hashable] = list(sequences)
         if structure is Structure.PAULI:  # Pauli channels commute, so their order is immaterial.
             images = [("set", frozenset(Counter(names).items())) for names in sequences]
-        return Traits(structure, support, images)
+        switches = generated_support(each for part in parts for each in part.switch_set)
+        return Traits(structure, support, images, switches)
 
     def nudged(self) -> Channel:
         return Composition(tuple(step.nudged() for step in self.steps))

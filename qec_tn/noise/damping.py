@@ -14,6 +14,7 @@ from qec_tn._util.arrays import (
     stack_last,
 )
 from qec_tn._util.shapes import Process
+from qec_tn.algebra.pauli import Z
 from qec_tn.channels import checks
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.traits import ALL_PAULIS, Structure, Traits, name_of, turned_vectors
@@ -40,7 +41,7 @@ def _relaxation_chi(*weights: Array) -> Array:
 def _relaxation_traits(*parameters: Array) -> Traits:
     names = tuple(map(name_of, parameters))
     images = [("relaxation", names, axis) for axis in _TURNED_Z]
-    return Traits(Structure.GENERAL, ALL_PAULIS, images)
+    return Traits(Structure.GENERAL, ALL_PAULIS, images, frozenset({0, Z}))
 
 
 class AmplitudeDamping(Channel):

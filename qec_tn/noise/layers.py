@@ -62,9 +62,14 @@ class Layers:
         idle = KrausChannel(np.eye(2)[None] + 0j) if structures == {Structure.UNITARY} else idle
         self.last = [compose(*own) if own else idle for own in last]
 
-    def paulis(self) -> list[set[int]]:
-        """Those that the layers can put on each qubit."""
-        rows = np.vstack([np.zeros((0, self.n), int), *(each.rows(self.n) for each in self.shapes)])
+    def paulis(self, coherently: bool = False) -> list[set[int]]:
+        """Those that the layers can put on each qubit. A Pauli channel puts none `coherently`."""
+        shapes = [
+            shape
+            for shape, traits in zip(self.shapes, self.traits, strict=True)
+            if not coherently or traits.structure is not Structure.PAULI
+        ]
+        rows = np.vstack([np.zeros((0, self.n), int), *(each.rows(self.n) for each in shapes)])
         return [set(column.tolist()) for column in rows.T]
 
     def gates(self) -> list[set[int]]:
@@ -121,7 +126,7 @@ def _require_fit(channel: Channel, qubits: tuple[int, ...]) -> None:
 
 def _traits_of(channel: Channel) -> LayerTraits:
     if channel.dim == 2:
-        structure, support, images = channel.traits()
+        structure, support, images, _ = channel.traits()
         return LayerTraits(structure, support, lambda _: images[0])
     if (declared := channel.layer_traits()) is not None:
         return declared

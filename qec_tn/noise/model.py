@@ -9,18 +9,39 @@ from qec_tn._util.arrays import Array, namespace, nan_unless, on_host, power_of_
 from qec_tn._util.shapes import Tables
 from qec_tn.channels import checks, forms
 from qec_tn.channels.channel import Channel, require_channel
-from qec_tn.channels.traits import Structure, common_structure, generated_support
+from qec_tn.channels.traits import NO_PAULIS, Structure, common_structure, generated_support
 from qec_tn.noise.correlated import Local, Mixture, Noise
 from qec_tn.noise.invariance import NoiseSymmetry
 from qec_tn.noise.layers import Layers, LayerShape
+
+# A group of Paulis for each qubit.
+PauliSets = tuple[frozenset[int], ...]
 
 
 class NoiseShape(NamedTuple):
     """All that a contraction plan needs to know of the noise."""
 
     structure: Structure
-    supports: tuple[frozenset[int], ...]
+    supports: PauliSets
     layers: tuple[LayerShape, ...] = ()
+    # Each qubit's switch set, if the noise is general and any is smaller than the support.
+    switches: PauliSets = ()
+
+    @staticmethod
+    def of(
+        structure: Structure,
+        supports: PauliSets,
+        switches: PauliSets,
+        layers: tuple[LayerShape, ...] = (),
+    ) -> "NoiseShape":
+        is_narrowed = structure is Structure.GENERAL and switches != supports
+        return NoiseShape(structure, supports, layers, switches if is_narrowed else ())
+
+    @property
+    def switch_sets(self) -> PauliSets:
+        if self.structure is Structure.PAULI:
+            return (NO_PAULIS,) * len(self.supports)
+        return self.switches or self.supports
 
 
 class NoiseLayout(NamedTuple):
@@ -47,12 +68,13 @@ class NoiseModel:
         self.traits = traits = [channel.traits() for channel in self.channels]
         structures = [trait.structure for trait in traits]
         supports = tuple(traits[slot].support for slot in self.slots)
-        self.shape = NoiseShape(common_structure(structures), supports)
+        switches = tuple(map([trait.switch_set for trait in traits].__getitem__, self.slots))
         if self.layers:
             structures += [trait.structure for trait in self.layers.traits]
-            paulis = map(frozenset.union, supports, self.layers.paulis())
-            supports = tuple(map(generated_support, paulis))
-            self.shape = NoiseShape(common_structure(structures), supports, self.layers.shapes)
+            supports = _widened(supports, self.layers.paulis())
+            switches = _widened(switches, self.layers.paulis(coherently=True))
+        layers = self.layers.shapes if self.layers else ()
+        self.shape = NoiseShape.of(common_structure(structures), supports, switches, layers)
 
     @cached_property
     def symmetry(self) -> Any:  # noqa: ANN401 (a group, from a higher layer, may replace it)
@@ -156,6 +178,10 @@ def qubit_channels(noise: Noise, n: int) -> list[Channel]:
                 f"{channel.dim}. noise.local places a channel on several qubits."
             )
     return channels
+
+
+def _widened(groups: PauliSets, paulis: list[set[int]]) -> PauliSets:
+    return tuple(map(generated_support, map(frozenset.union, groups, paulis)))
 
 
 def _common_symmetry(models: list[NoiseModel]) -> NoiseSymmetry:

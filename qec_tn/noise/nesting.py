@@ -1,6 +1,7 @@
 """The noise of a concatenated code, as a tree in which equal blocks appear once."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -30,6 +31,7 @@ class Nesting:
             levels.append(blocks)
         self.tree: Tree = tuple(levels)
 
+    @cached_property
     def first_level(self) -> list[NoiseModel]:
         return [NoiseModel(block_noise(self.channels, block), len(block)) for block in self.tree[0]]
 
@@ -48,5 +50,5 @@ def placed(tree: Tree, level: int) -> np.ndarray:
 
 def _name(channel: Channel) -> Hashable:
     channel.validate()
-    structure, support, images = channel.traits()
+    structure, support, images, _ = channel.traits()
     return structure, support, images[0]

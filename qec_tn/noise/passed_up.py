@@ -4,7 +4,7 @@ import equinox as eqx
 
 from qec_tn._util.arrays import Flag
 from qec_tn.algebra import clifford
-from qec_tn.channels.channel import Channel, ChiChannel
+from qec_tn.channels.channel import ChiChannel
 from qec_tn.channels.traits import ALL_PAULIS, Structure, Traits, opaque_traits
 
 _UP_TO_PAULIS = [paulis.tobytes() for paulis in clifford.PAULI_IMAGES]
@@ -14,17 +14,13 @@ class PassedUp(ChiChannel):
     """It claims no symmetry by value, so every level and every parameter value share one plan."""
 
     is_pauli: bool = eqx.field(static=True)
-
-    @staticmethod
-    def of(average: Channel, structure: Structure) -> "PassedUp":
-        # The trace is 1 up to rounding, but each level multiplies that rounding by its length.
-        return PassedUp(average.chi / average.probability, structure is Structure.PAULI)
+    switches: frozenset[int] = eqx.field(static=True)
 
     def validate(self) -> Flag:
         return True
 
     def traits(self) -> Traits:
         if not self.is_pauli:
-            return opaque_traits(self.matrix, Structure.GENERAL)
+            return opaque_traits(self.matrix, Structure.GENERAL)._replace(switches=self.switches)
         images = [("passed up", id(self.matrix), paulis) for paulis in _UP_TO_PAULIS]
         return Traits(Structure.PAULI, ALL_PAULIS, images)

@@ -1,13 +1,13 @@
 """All that can be prepared for a code and a family of noise before any number is known."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import jax
 import numpy as np
 
-from qec_tn._util.arrays import Array, on_device, on_host
+from qec_tn._util.arrays import Array, on_host
 from qec_tn._util.budget import Budget, format_count
 from qec_tn._util.caches import keep_last
 from qec_tn.algebra import gf2
@@ -15,11 +15,10 @@ from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.all_cosets import plan_cosets
-from qec_tn.network.build.chi import Plan, plan_network
-from qec_tn.network.run.contract import contract
-from qec_tn.network.run.rounding import error_per_term, weight_errors
+from qec_tn.network.build.chi import Plan
+from qec_tn.network.run.listed import ListedErrors, first_plan
+from qec_tn.network.run.rounding import error_per_term
 from qec_tn.network.run.slices import fitted_slices, gather_blocks
-from qec_tn.network.run.workload import Workload, fitted, prepare
 from qec_tn.noise.model import NoiseLayout, NoiseShape
 from qec_tn.symmetry.light_syndromes import light_syndromes
 from qec_tn.symmetry.orbits import Orbits, orbits_of, require_room_for_syndromes
@@ -64,32 +63,43 @@ class Job(ABC):
 class ClassJob(Job):
     """Contracts the representatives one by one."""
 
-    plan: Plan
-    workload: Workload
-    supports: tuple[frozenset[int], ...]
+    listed: ListedErrors
+
+    @staticmethod
+    def of(
+        code: StabilizerCode,
+        shape: NoiseShape,
+        slots: tuple[int, ...],
+        orbits: Orbits,
+        budget: Budget,
+    ) -> "ClassJob":
+        listed = ListedErrors(
+            code, shape, slots, orbits.space.errors(orbits.representatives), budget
+        )
+        return ClassJob(code, shape.structure, slots, orbits, budget, listed)
 
     @property
     def is_product(self) -> bool:
-        return not self.plan.layers
+        return not self.listed.shape.layers
 
     def blocks(self, tables: Array) -> Array:
-        return contract(self.plan, tables, self.workload)
+        return self.listed.blocks(tables)
 
     def weight_errors(self, tables: Array, weights: Array) -> Array:
-        return weight_errors(self.plan, tables, self.workload, weights)
+        return self.listed.weight_errors(tables, weights)
 
     @cached_property
     def twirled(self) -> "ClassJob":
         """The same classes, for a product of Pauli channels with the same supports."""
-        if self.structure is Structure.PAULI:
-            return self
-        shape = NoiseShape(Structure.PAULI, self.supports)
-        plan, workload = _prepared(self.code, shape, self.slots, self.orbits, self.budget)
-        return replace(self, structure=Structure.PAULI, plan=plan, workload=workload)
+        shape = NoiseShape(Structure.PAULI, self.listed.shape.supports)
+        return ClassJob.of(self.code, shape, self.slots, self.orbits, self.budget)
 
 
+@dataclass(frozen=True, eq=False)
 class CosetJob(Job):
     """Contracts all syndromes at once, and picks the representatives out."""
+
+    shape: NoiseShape
 
     def blocks(self, tables: Array) -> Array:
         count, k = len(self.orbits.sizes), self.code.k
@@ -108,7 +118,7 @@ class CosetJob(Job):
         return error_per_term(self.code.n) * on_host(sizes)
 
     def _gathered(self, tables: Array, diagonal: bool, magnitudes: bool = False) -> Array:
-        plan = fitted_slices(plan_cosets(self.code, self.structure, diagonal, True), self.budget)
+        plan = fitted_slices(plan_cosets(self.code, self.shape, diagonal, True), self.budget)
         indices = gf2.span(plan.coset_positions[: plan.tableau.checks])[self.orbits.representatives]
         return gather_blocks(plan, self.slots, self.budget.devices, tables, indices, magnitudes)
 
@@ -130,11 +140,10 @@ def check_fewest_classes(
     code: StabilizerCode, layout: NoiseLayout, space: Space, budget: Budget
 ) -> tuple[Group, int, Plan]:
     """The group, the fewest classes it can leave, and their plan. Cheap refusals come first."""
-    whole = plan_network(code, layout.shape)
-    fitted(whole, 1, budget)
+    first_plan(code, layout.shape, 1, budget)
     group = group_for(code, layout)
     fewest = -(-space.size // group.order)
-    return group, fewest, fitted(whole, fewest, budget)
+    return group, fewest, first_plan(code, layout.shape, fewest, budget)
 
 
 @keep_last(128)
@@ -144,21 +153,12 @@ def class_job(
     space = space_for(code, max_weight, budget)
     group, _, _ = check_fewest_classes(code, layout, space, budget)
     orbits = orbits_of(group, space)
-    shape, slots = layout.shape, layout.slots
-    plan, workload = _prepared(code, shape, slots, orbits, budget)
-    return ClassJob(code, plan.structure, slots, orbits, budget, plan, workload, shape.supports)
-
-
-def _prepared(
-    code: StabilizerCode, shape: NoiseShape, slots: tuple[int, ...], orbits: Orbits, budget: Budget
-) -> tuple[Plan, Workload]:
-    plan = fitted(plan_network(code, shape), len(orbits.sizes), budget)
-    errors = orbits.space.errors(orbits.representatives)
-    return plan, on_device(prepare(plan, errors, slots, budget))
+    first_plan(code, layout.shape, len(orbits.sizes), budget)
+    return ClassJob.of(code, layout.shape, layout.slots, orbits, budget)
 
 
 @keep_last(8)
 def coset_job(code: StabilizerCode, layout: NoiseLayout, budget: Budget) -> CosetJob:
     orbits = orbits_of(group_for(code, layout), space_for(code, None, budget))
     structure = blocks.passed_structure([layout.shape.structure])
-    return CosetJob(code, structure, layout.slots, orbits, budget)
+    return CosetJob(code, structure, layout.slots, orbits, budget, layout.shape)

@@ -11,7 +11,6 @@ from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.classes.job import ClassJob, Job, class_job
-from qec_tn.network.run.contract import guard_gradient
 from qec_tn.noise.model import NoiseLayout
 
 
@@ -35,11 +34,13 @@ class MixtureJob(Job):
         start = len(self.parts)
         for weight, part in zip(tables[:start].real, self.parts, strict=True):
             row = (4, 4) if part.structure is Structure.GENERAL else (4,)
-            widths = [1] * (1 + max(part.slots)) + [len(each.qubits) for each in part.plan.layers]
+            widths = [1] * (1 + max(part.slots)) + [
+                len(each.qubits) for each in part.listed.shape.layers
+            ]
             size = sum(math.prod(row) ** width for width in widths)
             own, start = tables[start : start + size].reshape(-1, *row), start + size
             own = own.real if part.structure is Structure.PAULI else own
-            yield weight, part, guard_gradient(part.plan, own, self.budget)
+            yield weight, part, part.listed.guarded(own)
 
 
 @keep_last(32)

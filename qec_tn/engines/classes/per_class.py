@@ -2,11 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 
-import jax
-
-from qec_tn._util.arrays import Array, is_traced
+from qec_tn._util.arrays import is_traced, on_host
 from qec_tn._util.budget import Budget, TooLargeError
 from qec_tn._util.caches import keep_last
 from qec_tn.channels import blocks
@@ -18,11 +15,8 @@ from qec_tn.engines.classes.class_channels import ClassChannels
 from qec_tn.engines.classes.job import ClassJob, Job, check_fewest_classes, class_job, space_for
 from qec_tn.engines.classes.mixtures import MixtureJob, mixture_job
 from qec_tn.engines.engine import Cost, Engine, in_turn
-from qec_tn.network.build.chi import Plan
 from qec_tn.network.build.feasibility import is_within_reach, require_chance
-from qec_tn.network.run.contract import contract, guard_gradient
-from qec_tn.network.run.launch import kernel
-from qec_tn.network.run.workload import Network, Workload, stored_bytes, value_bytes
+from qec_tn.network.run.workload import Network, stored_bytes, value_bytes
 from qec_tn.noise.faults import parts_of
 from qec_tn.noise.model import MixtureModel, NoiseLayout
 from qec_tn.problem import Problem
@@ -68,17 +62,14 @@ class Classes(Engine):
         job, tables, nudged = _job_for(problem), problem.model.tables(), None
         decoder = decoder_for(job.code, problem.decoders[0], job.orbits.space, job.budget)
         tally = decoder.tally(job.orbits)
-        if isinstance(job, ClassJob):
-            tables = guard_gradient(job.plan, tables, job.budget)
+        tables = job.listed.guarded(tables) if isinstance(job, ClassJob) else tables
+        found = job.blocks(tables)
+        weights = blocks.weights(job.structure, found)
         if decoder.adapts and is_traced(tables):
-            found, nudged = job.blocks(tables), problem.model.nudged_tables()
-            weights = blocks.weights(job.structure, found)
+            nudged = problem.model.nudged_tables()
             infidelity = optimal.infidelity(job.weights, weights, tally, tables, nudged, ())
-        elif isinstance(job, ClassJob) and job.workload.threads == 1:
-            found, infidelity = _contract_and_sum(job.plan, tables, job.workload, tally)
         else:
-            found = job.blocks(tables)
-            infidelity = _failure(job.structure, found, tally)
+            infidelity = (optimal.misses(on_host(tally), weights) * weights).sum()
         return ClassChannels.of(job, infidelity, decoder, tables, nudged, found)
 
 
@@ -105,10 +96,11 @@ def effort_of(network: Network) -> float:
 
 
 def cost_of_classes(job: ClassJob) -> Cost:
-    count, (batches, size) = len(job.orbits.sizes), job.workload.choices.shape[:2]
-    running = job.workload.threads * size * value_bytes(job.plan) + stored_bytes(job.plan, count)
+    plan, workload, count = job.listed.plan, job.listed.workload, len(job.orbits.sizes)
+    batches, size = workload.choices.shape[:2]
+    running = workload.threads * size * value_bytes(plan) + stored_bytes(plan, count)
     memory = max(running, BYTES_PER_SYNDROME * job.orbits.space.size)
-    return Cost(Classes.name, batches * size * job.plan.path.operations, memory, lambda: count)
+    return Cost(Classes.name, batches * size * plan.path.operations, memory, lambda: count)
 
 
 @keep_last(128)
@@ -129,19 +121,3 @@ def _job_for(problem: Problem) -> Job:
     if isinstance(model, MixtureModel):
         return mixture_job(code, model.layouts(problem.reduce), budget, problem.max_weight)
     return class_job(code, model.layout(problem.reduce), budget, problem.max_weight)
-
-
-@kernel
-@partial(jax.jit, static_argnums=0)
-def _contract_and_sum(
-    plan: Plan, tables: Array, workload: Workload, tally: Array
-) -> tuple[Array, Array]:
-    """One dispatch for both."""
-    found = contract(plan, tables, workload)
-    return found, _failure(plan.structure, found, tally)
-
-
-@partial(jax.jit, static_argnums=0, inline=True)
-def _failure(structure: Structure, found: Array, tally: Array) -> Array:
-    weights = blocks.weights(structure, found)
-    return (optimal.misses(tally, weights) * weights).sum()

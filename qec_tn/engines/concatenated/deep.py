@@ -23,6 +23,7 @@ from qec_tn.engines.engine import Cost, Engine, in_turn
 from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
 from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.network.build.all_cosets import CosetPlan, plan_cosets
+from qec_tn.network.build.generators import upper_shapes
 from qec_tn.network.run.batches import map_batches
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.patterns import contract_patterns, in_batches, require_room_for_patterns
@@ -59,8 +60,9 @@ def _prepared(
 ) -> tuple[list[tuple[Stage, ...]], dict[int, CosetPlan], np.ndarray]:
     """The blocks of each exact level, the plan of each other one, and the shots of each repeat."""
     exact = _exact_stages(problem)
-    upper = list(enumerate(problem.levels))[len(exact) :]
-    plans = {i: plan_cosets(code, exact[0][0].structure, diagonal=False) for i, code in upper}
+    shapes = upper_shapes(problem.levels, problem.nesting)
+    upper = range(len(exact), len(problem.levels))
+    plans = {i: plan_cosets(problem.levels[i], shapes[i - 1], diagonal=False) for i in upper}
     repeats = max(min(shots, _MIN_REPEATS), math.ceil(shots / _MAX_POOL_SHOTS))
     return exact, plans, shots // repeats + (np.arange(repeats) < shots % repeats)
 
@@ -68,7 +70,7 @@ def _prepared(
 def _sampled(problem: Problem, shots: int) -> Estimate:
     code, nesting, budget = concatenate(*problem.levels), problem.nesting, problem.budget
     tables, seed = (
-        tuple(model.tables() for model in nesting.first_level()),
+        tuple(model.tables() for model in nesting.first_level),
         sampling_of(problem).seed,
     )
     exact_stages, plans, sizes = _prepared(problem, shots)

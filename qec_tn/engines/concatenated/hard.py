@@ -11,10 +11,11 @@ from qec_tn._util.shapes import Process
 from qec_tn.algebra import pauli
 from qec_tn.channels import blocks
 from qec_tn.channels.channel import Channel, ChiChannel
-from qec_tn.channels.traits import Structure
+from qec_tn.channels.traits import ALL_PAULIS, Structure
 from qec_tn.codes.concatenated import concatenate, lifted, split_syndrome
 from qec_tn.engines.chosen import channels_after
 from qec_tn.engines.engine import Cost, Engine, cost_by, in_turn, solution_by
+from qec_tn.network.build.generators import upper_shapes
 from qec_tn.noise.faults import parts_of
 from qec_tn.noise.nesting import Nesting, Tree, block_noise, placed
 from qec_tn.noise.passed_up import PassedUp
@@ -44,18 +45,22 @@ class HardDecoding(Engine):
 
     def cost(self, problem: Problem) -> Cost:
         costs, channels = [], problem.nesting.channels
-        for level in range(len(problem.levels)):
+        for level, switches in enumerate(_switch_sets(problem)):
             parts = _blocks_of(problem, level, channels)
             costs += [cost_by(self._engines, part) for part in parts]
-            shapes = (parts_of(part.model)[1][0].shape for part in parts)
-            channels = [PassedUp(np.eye(4), shape.structure is Structure.PAULI) for shape in shapes]
+            structures = (parts_of(part.model)[1][0].shape.structure for part in parts)
+            channels = [
+                PassedUp(np.eye(4), each is Structure.PAULI, switches) for each in structures
+            ]
         return in_turn(self.name, costs)
 
     def run(self, problem: Problem) -> Solution:
         nesting, channels = problem.nesting, problem.nesting.channels
         solved: list[tuple[Solution, ...]] = []
+        switches = _switch_sets(problem)
         for level in range(len(problem.levels)):
-            channels = list(map(passed_up, solved[-1])) if solved else channels
+            if solved:
+                channels = [passed_up(each, switches[level - 1]) for each in solved[-1]]
             parts = _blocks_of(problem, level, channels)
             solved.append(tuple(solution_by(self._engines, part) for part in parts))
         top, layout = solved[-1][0], (nesting.tree, nesting.is_iid, repr(problem.decoder))
@@ -75,8 +80,18 @@ def _blocks_of(problem: Problem, level: int, channels: Sequence[Channel]) -> lis
     return [Problem(problem.levels[level], noise, *options) for noise in noises]
 
 
-def passed_up(solution: Solution) -> Channel:
-    return PassedUp.of(ChiChannel(on_host(solution.average())), solution.structure)
+def _switch_sets(problem: Problem) -> list[frozenset[int]]:
+    """Of the channels that leave each level."""
+    shapes = upper_shapes(problem.levels, problem.nesting)
+    return [*(shape.switch_sets[0] for shape in shapes), ALL_PAULIS]
+
+
+def passed_up(solution: Solution, switches: frozenset[int] = ALL_PAULIS) -> Channel:
+    average = ChiChannel(on_host(solution.average()))
+    # The trace is 1 up to rounding, but each level multiplies that rounding by its length.
+    return PassedUp(
+        average.chi / average.probability, solution.structure is Structure.PAULI, switches
+    )
 
 
 @pytree("tree", "is_iid", "decoder_name")

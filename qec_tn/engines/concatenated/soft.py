@@ -52,11 +52,11 @@ class SoftDecoding(Engine):
         return in_turn(self.name, costs, count_classes)
 
     def run(self, problem: Problem) -> Solution:
-        models, budget = problem.nesting.first_level(), problem.budget
+        models, budget = problem.nesting.first_level, problem.budget
         first, *_, (top,) = stages_by_level(problem)
         assert isinstance(top, UpperStage)
         tables = tuple(
-            guard_gradient(stage.job.plan, model.tables(), budget)
+            stage.job.listed.guarded(model.tables())
             for stage, model in zip(first, models, strict=True)
             if isinstance(stage, FirstStage)
         )

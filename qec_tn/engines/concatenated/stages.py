@@ -21,8 +21,9 @@ from qec_tn.engines.classes.job import ClassJob, class_job
 from qec_tn.engines.classes.per_class import cost_of_classes
 from qec_tn.engines.engine import Cost
 from qec_tn.network.build.all_cosets import CosetPlan, plan_cosets
+from qec_tn.network.build.generators import upper_shapes
 from qec_tn.network.run.batches import map_batches
-from qec_tn.network.run.contract import contract, guard_gradient
+from qec_tn.network.run.contract import guard_gradient
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.patterns import (
     contract_patterns,
@@ -32,6 +33,7 @@ from qec_tn.network.run.patterns import (
 )
 from qec_tn.network.run.workload import shape_for, value_bytes
 from qec_tn.noise.invariance import numbered
+from qec_tn.noise.model import NoiseShape
 from qec_tn.problem import Problem
 from qec_tn.symmetry.nested.elements import MAX_ELEMENTS, Elements
 from qec_tn.symmetry.nested.inner import BlockClasses, first_level_classes
@@ -68,9 +70,8 @@ class FirstStage:
         return cost_of_classes(self.job)
 
     def class_channels(self, tables: Tables, magnitudes: bool = False) -> Array:
-        plan = self.job.plan
-        result = contract(plan, tables[self.number], self.job.workload, magnitudes)
-        return blocks.as_noise(plan.structure, result, self.structure)
+        result = self.job.listed.blocks(tables[self.number], magnitudes)
+        return blocks.as_noise(self.job.structure, result, self.structure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +81,15 @@ class UpperStage:
     code: StabilizerCode
     parts: "tuple[FirstStage | UpperStage, ...]"
     classes: UpperClasses
-    structure: Structure
+    shape: NoiseShape
     budget: Budget
 
+    @property
+    def structure(self) -> Structure:
+        return self.shape.structure
+
     def plan(self, diagonal: bool) -> CosetPlan:
-        return plan_cosets(self.code, self.structure, diagonal)
+        return plan_cosets(self.code, self.shape, diagonal)
 
     def batches(self, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:
         """The patterns and their counts. Padding has count zero."""
@@ -127,7 +132,7 @@ Stage = FirstStage | UpperStage
 
 def stages_by_level(problem: Problem) -> Iterator[tuple[Stage, ...]]:
     """The distinct blocks of each level, innermost first."""
-    models, budget = problem.nesting.first_level(), problem.budget
+    models, budget = problem.nesting.first_level, problem.budget
     structure = blocks.passed_structure(model.shape.structure for model in models)
     jobs = (class_job(problem.levels[0], m.layout(problem.reduce), budget, None) for m in models)
     stages: tuple[Stage, ...] = tuple(_first_stage(job, i, structure) for i, job in enumerate(jobs))
@@ -140,7 +145,8 @@ def stages_above(
     problem: Problem, level: int, stages: tuple[Stage, ...], budget: Budget
 ) -> tuple[UpperStage, ...]:
     below = (numbered(stages[part] for part in block) for block in problem.nesting.tree[level])
-    return tuple(_upper_stage(problem.levels[level], *own, problem.reduce, budget) for own in below)
+    code, shape = problem.levels[level], upper_shapes(problem.levels, problem.nesting)[level - 1]
+    return tuple(_upper_stage(code, shape, *own, problem.reduce, budget) for own in below)
 
 
 _first_stage = keep_last(256)(FirstStage)
@@ -149,6 +155,7 @@ _first_stage = keep_last(256)(FirstStage)
 @keep_last(32)
 def _upper_stage(
     code: StabilizerCode,
+    shape: NoiseShape,
     parts: tuple[Stage, ...],
     kinds: tuple[int, ...],
     reduce: bool,
@@ -158,8 +165,7 @@ def _upper_stage(
     for part in parts:
         if isinstance(part, UpperStage):
             part.require_room_for_classes(diagonal=False, advice=TOO_LARGE_ADVICE)
-    structure = parts[0].structure
-    plan = plan_cosets(code, structure, diagonal=True)
+    plan = plan_cosets(code, shape, diagonal=True)
 
     def require_room(counts: list[int], order: int) -> None:
         total = math.prod(counts[kind] for kind in kinds)
@@ -176,7 +182,7 @@ def _upper_stage(
     require_room(types.counts.tolist(), MAX_ELEMENTS if reduce else 1)
     elements = Elements(code, types, kinds, reduce)
     require_room(types.counts.tolist(), len(elements))
-    return UpperStage(code, parts, UpperClasses(elements, kinds), structure, budget)
+    return UpperStage(code, parts, UpperClasses(elements, kinds), shape, budget)
 
 
 @kernel

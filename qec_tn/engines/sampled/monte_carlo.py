@@ -94,7 +94,7 @@ class Sampler:
         code, sampling, (decoder,) = problem.flat, sampling_of(problem), problem.decoders
         # A list of equal channels counts as one, so that runs of the two forms add up.
         is_product = not is_correlated(problem.noise)
-        model = Nesting(problem.noise, [code.n]).first_level()[0] if is_product else problem.model
+        model = Nesting(problem.noise, [code.n]).first_level[0] if is_product else problem.model
         self._code, self._model, self._budget, seed = code, model, problem.budget, sampling.seed
         self._confusion, self._importance, self._seed = problem.confusion, sampling.importance, seed
         self._decoder, self._name = decoder, decoder if isinstance(decoder, str) else "custom"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+import jax
 import numpy as np
 
 from qec_tn._util.arrays import Array
@@ -17,8 +18,9 @@ from qec_tn.network.build.transfer import TransferPlan, plan_transfer
 from qec_tn.network.run.batches import batch_shape, cut
 from qec_tn.network.run.chunks import chunk_size
 from qec_tn.network.run.descent import draw_checks, draw_errors
+from qec_tn.network.run.small_jobs import host_share, stays_on_host
 from qec_tn.network.run.threads import in_threads, thread_count
-from qec_tn.network.run.workload import traffic_bytes, value_bytes
+from qec_tn.network.run.workload import host_shape, traffic_bytes, value_bytes
 from qec_tn.noise.faults import Locations, drawn_indices, parts_of
 from qec_tn.noise.model import MixtureModel, NoiseModel
 from qec_tn.symmetry.spaces import packed
@@ -99,12 +101,18 @@ class _PartSampler:
         if network is None:
             errors = drawn_indices(np.asarray(self._tables), points)
             return tableau.syndromes(self._locations.errors(errors))
-        room, bytes_each = self.budget.memory, self.bytes_each
-        shape = batch_shape(self.chunk, bytes_each, room, devices)
-        threads = thread_count(shape, network.path.effort, bytes_each, room, devices)
+        room, bytes_each, slots = self.budget.memory, self.bytes_each, self.model.slots
         method = draw_errors if isinstance(network, Plan) else draw_checks
-        draw = partial(method, network, self.model.slots, devices, self._tables)
-        drawn = np.concatenate(in_threads(draw, cut(points, shape), threads))
+        share = host_share(network, len(points), self.budget)
+        if stays_on_host((network, slots, method), share):
+            batches = cut(points, host_shape(network, len(points)))
+            with np.errstate(all="ignore"):
+                drawn = np.concatenate(method(network, slots, (), self._tables, batches))
+        else:
+            shape = batch_shape(self.chunk, bytes_each, room, devices)
+            threads = thread_count(shape, network.path.effort, bytes_each, room, devices)
+            draw = partial(_compiled(method), network, slots, devices, self._tables)
+            drawn = np.concatenate(in_threads(draw, cut(points, shape), threads))
         if isinstance(network, Plan):
             return tableau.syndromes(drawn[: len(points)])
         return gf2.matmul(drawn[: len(points)], _to_syndromes(network))
@@ -119,10 +127,13 @@ def _sampler_for(code: StabilizerCode, model: NoiseModel, budget: Budget) -> _Pa
     elif shape.structure is Structure.UNITARY:
         network = plan_network(code, shape)
     else:
-        network = plan_transfer(code, False)
+        network = plan_transfer(code, False, shape.switches)
     sampler = _PartSampler(code, model, network, budget)
     budget.require_memory(sampler.bytes_each, "Drawing one syndrome")
     return sampler
+
+
+_compiled = keep_last(2)(partial(jax.jit, static_argnums=(0, 1, 2)))
 
 
 @keep_last(64)

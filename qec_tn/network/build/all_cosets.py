@@ -1,7 +1,7 @@
 """A network that gives the channels of all syndromes at once.
 
-Let E run over the errors of the coset (s, a), and G over the products with G U = U P_d. With
-E G = psi F, where F is a plain Pauli string,
+Let E run over the errors of the coset (s, a), and G over the products with G U = U P_d that
+lie in the switch sets. With E G = psi F, where F is a plain Pauli string,
 
     chi_s[a, a ^ d] = conj(phase of P_a P_d) * sum over E, G of psi prod_q chi_q[E_q, F_q]
 
@@ -19,6 +19,7 @@ from qec_tn._util.arrays import Array, pick
 from qec_tn._util.caches import keep_last
 from qec_tn.algebra import gf2, pauli
 from qec_tn.algebra.tableau import Tableau
+from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.generators import candidate_bases
@@ -30,6 +31,7 @@ from qec_tn.network.build.products import (
 )
 from qec_tn.network.order.optimizer import cheapest_path, listed_rows, network_of_rows
 from qec_tn.network.order.path import Path
+from qec_tn.noise.model import NoiseShape, PauliSets
 
 # The open indices, in order: single-qubit errors, logical errors, and the logical part of G.
 _UNIT, _LOGICAL, _PARTNER = 1, 2, 3
@@ -98,27 +100,26 @@ class CosetPlan:
 
 
 def plan_cosets(
-    code: StabilizerCode, structure: Structure, diagonal: bool, sliceable: bool = False
+    code: StabilizerCode, shape: NoiseShape, diagonal: bool, sliceable: bool = False
 ) -> CosetPlan:
-    """Pauli noise gives diagonal channels, whatever is asked for.
+    """Pauli noise gives diagonal channels, whatever is asked for. Unitary noise counts as general.
 
     A `sliceable` plan lists the logical classes of each syndrome side by side, at some cost.
     """
-    return _plan_cosets(code, structure, diagonal or structure is Structure.PAULI, sliceable)
+    structure = blocks.passed_structure([shape.structure])
+    diagonal = diagonal or structure is Structure.PAULI
+    return _plan_cosets(code, structure, shape.switch_sets, diagonal, sliceable)
 
 
 @keep_last(64)
 def _plan_cosets(
-    code: StabilizerCode, structure: Structure, diagonal: bool, sliceable: bool
+    code: StabilizerCode, structure: Structure, switches: PauliSets, diagonal: bool, sliceable: bool
 ) -> CosetPlan:
-    tableau, n = code.tableau, code.n
-    general = structure is not Structure.PAULI
+    tableau, n, base = code.tableau, code.n, 2 if structure is Structure.PAULI else 4
     plans, candidates = [], []
-    for pairs, sweep in candidate_bases(tableau, tableau.rows[:0], 4 if general else 2):
-        is_logical = pairs[:, n:].any(axis=1)
-        stabilizers = pairs[~is_logical]
-        closed = pairs if sliceable else stabilizers
-        partners = pairs[:0] if not general else stabilizers if diagonal else pairs
+    for pairs, switched, sweep in candidate_bases(tableau, (), switches, base):
+        closed = pairs if sliceable else pairs[~pairs[:, n:].any(axis=1)]
+        partners = switched[~switched[:, n:].any(axis=1)] if diagonal else switched
         inward = [
             sweep[-(position + 1) // 2 if position % 2 else position // 2] for position in range(n)
         ]

@@ -6,6 +6,9 @@ Bits u select the ordered product (G(u), L(u)) of the generator pairs. With R G(
 
 Both phi and E factor over qubits, so each qubit is one tensor, indexed by the generators on it.
 
+Often chi_q[a, b] vanishes unless the product ab lies in a small group, the qubit's switch set. Then
+u and v can differ only in the rows that lie in those groups, and any other row needs just one bit.
+
 A layer of local noise adds rows of its own: the Paulis that span it, placed after the generators in
 the order of time. Each qubit's last channel then takes whatever Pauli is left, and the layer is
 one more tensor on its rows' bits.
@@ -21,13 +24,14 @@ from qec_tn.algebra import gf2, pauli
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
-from qec_tn.network.build.feasibility import index_base, require_reach
+from qec_tn.network.build.feasibility import require_reach
 from qec_tn.network.build.folding import Fold, best_fold
 from qec_tn.network.build.generators import candidate_bases, support_probes
 from qec_tn.network.build.placement import Placement, choose_placement
 from qec_tn.network.build.products import logical_outputs, ordered_products, site_signs
 from qec_tn.network.order.optimizer import (
     cheapest_path,
+    cheapest_sweep,
     listed_rows,
     network_of_rows,
     tuned_for_sharing,
@@ -93,22 +97,39 @@ class Plan:
 @keep_last(256)
 def plan_network(code: StabilizerCode, shape: NoiseShape) -> Plan:
     require_reach(code, shape)
-    tableau, probes, base = code.tableau, support_probes(shape.supports), index_base(shape)
-    added = [np.pad(layer.rows(code.n), [(0, 0), (0, code.k)]) for layer in shape.layers]
+    return _planned(code, shape, quick=False)
+
+
+@keep_last(32)
+def draft_network(code: StabilizerCode, shape: NoiseShape) -> Plan:
+    """A plan with next to no search, for a job too small to repay one."""
+    require_reach(code, shape)
+    return _planned(code, shape, quick=True)
+
+
+def _planned(code: StabilizerCode, shape: NoiseShape, quick: bool) -> Plan:
+    tableau, n, is_general = code.tableau, code.n, shape.structure is Structure.GENERAL
+    added = [np.pad(layer.rows(n), [(0, 0), (0, code.k)]) for layer in shape.layers]
     bases, candidates = [], []
-    for pairs, sweep in candidate_bases(tableau, probes, base):
+    for basis in candidate_bases(
+        tableau, shape.supports, shape.switches, 2 + 2 * is_general, quick
+    ):
+        pairs, is_switched = basis.flagged()
         rows = np.vstack([pairs, *added])
         owners = np.repeat(np.arange(-1, len(added)), [len(each) for each in (pairs, *added)])
-        touches = np.hstack([rows[:, : code.n] != 0, owners[:, None] == np.arange(len(added))])
-        rows_of, network = network_of_rows(touches, np.sign(rows[:, code.n :].sum(axis=1)), base)
-        bases.append((rows[listed_rows(rows_of)], owners[listed_rows(rows_of)]))
-        candidates.append(
-            (network, with_late_tensors(sweep, [each.qubits for each in shape.layers]))
-        )
-    number, path = cheapest_path(candidates)
-    rows, owners = bases[number]
-    placement = choose_placement(tableau, probes, path)
-    path = tuned_for_sharing(path, path.with_later_sites(placement.cleared))
-    fold = best_fold(path) if shape.structure is Structure.GENERAL else Fold()
-    path = fold.applied(path)
-    return Plan(tableau, shape.structure, shape.layers, rows, owners, path, placement, fold)
+        touches = np.hstack([rows[:, :n] != 0, owners[:, None] == np.arange(len(added))])
+        has_v = is_general & np.append(is_switched, owners[len(pairs) :] >= 0)
+        rows_of, network = network_of_rows(touches, rows[:, n:].any(axis=1), 2 + 2 * has_v)
+        tied = frozenset(index for index, own in rows_of.items() if not has_v[own[0]])
+        bases.append((rows[listed_rows(rows_of)], owners[listed_rows(rows_of)], tied))
+        late = [each.qubits for each in shape.layers]
+        candidates.append((network, with_late_tensors(basis.sweep, late)))
+    number, path = (cheapest_sweep if quick else cheapest_path)(candidates)
+    rows, owners, tied = bases[number]
+    placement = choose_placement(tableau, support_probes(shape.supports), path, quick)
+    if not quick:
+        path = tuned_for_sharing(path, path.with_later_sites(placement.cleared))
+    fold = best_fold(path, tied) if is_general and not quick else Fold(tied)
+    return Plan(
+        tableau, shape.structure, shape.layers, rows, owners, fold.applied(path), placement, fold
+    )

@@ -4,7 +4,7 @@ from qec_tn._util.budget import Budget, TooLargeError, format_count
 from qec_tn._util.caches import keep_last
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
-from qec_tn.network.build.generators import producible_rows, support_probes
+from qec_tn.network.build.generators import producible_rows
 from qec_tn.network.order import sweep_width
 from qec_tn.noise.model import NoiseShape
 
@@ -14,11 +14,6 @@ _LONG_CODE = 300
 _OUT_OF_REACH = 2**48
 # Its sweeps may be better than those tried here, so the floor must be high too, or the sweep vast.
 _HIGH_FLOOR, _VAST = 2**40, 2**80
-
-
-def index_base(shape: NoiseShape) -> int:
-    """The factor that one generator's index costs."""
-    return 4 if shape.structure is Structure.GENERAL else 2
 
 
 def is_within_reach(code: StabilizerCode, shape: NoiseShape) -> bool:
@@ -51,9 +46,10 @@ def _estimate(code: StabilizerCode, shape: NoiseShape) -> sweep_width.Estimate:
         return sweep_width.Estimate()
     # Noise on every qubit produces k logical operators or more, and each is an open index.
     if 2**code.k > _OUT_OF_REACH and all(len(support) > 1 for support in shape.supports):
-        return sweep_width.Estimate(*[index_base(shape) ** code.k] * 2)
-    rows = producible_rows(code.tableau, support_probes(shape.supports))
-    return sweep_width.estimate(rows, code.n, index_base(shape))
+        return sweep_width.Estimate(*[2**code.k] * 2)
+    sides = [shape.supports] + [shape.switch_sets] * (shape.structure is Structure.GENERAL)
+    spaces = {groups: producible_rows(code.tableau, groups) for groups in set(sides)}
+    return sweep_width.estimate(list(map(spaces.__getitem__, sides)), code.n)
 
 
 def _advice(shape: NoiseShape) -> str:

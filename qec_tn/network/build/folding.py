@@ -1,52 +1,61 @@
-"""Using the Hermitian symmetry of a chi network: swapping all u with all v conjugates a term.
+"""The two sides u and v of a chi network, and its Hermitian symmetry.
 
-One index keeps only its settings with u <= v, those with u = v at half weight. The whole result is
-then the folded one plus its adjoint. No terms of unlike size are mixed, so no digit is lost.
+Swapping all u with all v conjugates a term. So one index keeps only its settings with u <= v, those
+with u = v at half weight, and the whole result is the folded one plus its adjoint. No terms of
+unlike size are mixed, so no digit is lost.
 """
 
 import math
 from dataclasses import dataclass, replace
 
-import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, pick
+from qec_tn._util.arrays import Array, namespace, pick
 from qec_tn.network.order.path import Path
 
 
 @dataclass(frozen=True)
 class Fold:
-    """`side` counts the settings of u. Every index runs over its bits of u and then of v."""
+    """An index runs over its bits of u and then of v. In a `tied` one the two are the same.
 
+    `side` counts the settings of u in the folded `index`.
+    """
+
+    tied: frozenset[str] = frozenset()
     index: str = ""
     side: int = 1
 
     @property
-    def kept(self) -> np.ndarray:
-        return np.flatnonzero(np.triu(np.ones((self.side, self.side))))
-
-    @property
     def weights(self) -> np.ndarray:
-        return np.where(self.kept % (self.side + 1), 1.0, 0.5)
+        return np.where(np.equal(*np.triu_indices(self.side)), 0.5, 1.0)
 
     def applied(self, path: Path) -> Path:
         size = self.side * (self.side + 1) // 2
         return replace(path, sizes=path.sizes | {self.index: size}) if self.index else path
 
-    def sides(self, path: Path, indices: str) -> list[int]:
-        return [self.side if i == self.index else math.isqrt(path.sizes[i]) for i in indices]
+    def settings(self, path: Path, indices: str) -> tuple[np.ndarray, np.ndarray]:
+        """The number of u and that of v, for each entry of a tensor."""
+        both = np.zeros((2, 1), np.int32)
+        for index in indices:
+            size = path.sizes[index]
+            if index in self.tied:
+                side, own = size, np.tile(np.arange(size), (2, 1))
+            elif index == self.index:
+                side, own = self.side, np.array(np.triu_indices(self.side))
+            else:
+                own = np.indices([side := math.isqrt(size)] * 2).reshape(2, -1)
+            both = (side * both[:, :, None] + own[:, None].astype(np.int32)).reshape(2, -1)
+        return both[0], both[1]
 
     def halves(self, path: Path, site: int, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The codes of u and of v for each entry of a site, from those of one set of bits."""
-        sides = self.sides(path, path.inputs[site])
-        u = v = codes.reshape(sides)
-        for axis, (index, side) in enumerate(zip(path.inputs[site], sides, strict=True)):
-            of_u, of_v = np.divmod(self.kept if index == self.index else np.arange(side**2), side)
-            u, v = u.take(of_u, axis), v.take(of_v, axis)
-        return u.ravel(), v.ravel()
+        u, v = self.settings(path, path.inputs[site])
+        return codes.take(u), codes.take(v)
 
     def factors(self, path: Path, site: int) -> np.ndarray | None:
         """For each entry of a site. The first site that has the index carries the weights."""
+        if self.index not in set(path.inputs[site]):
+            return None
         holders = (position for position, term in enumerate(path.inputs) if self.index in set(term))
         if site != next(holders, None):
             return None
@@ -55,21 +64,14 @@ class Fold:
 
     def unfolded(self, path: Path, outputs: Array) -> Array:
         """A matrix over u and v for each row of flat outputs."""
-        sides, count = self.sides(path, path.output), outputs.shape[-1]
-        positions = np.arange(count).reshape([path.sizes[index] for index in path.output])
-        if self.index in set(path.output):
-            axis, sources = path.output.index(self.index), np.full(self.side**2, len(self.kept))
-            sources[self.kept] = np.arange(len(self.kept))
-            padding = [(0, int(each == axis)) for each in range(positions.ndim)]
-            positions = np.pad(positions, padding, constant_values=count).take(sources, axis)
-            outputs = jnp.pad(outputs, [(0, 0), (0, 1)])
-        u_then_v = [*range(0, 2 * len(sides), 2), *range(1, 2 * len(sides), 2)]
-        positions = positions.reshape([side for side in sides for _ in "uv"]).transpose(u_then_v)
-        half = pick(outputs, (slice(None), positions.reshape(math.prod(sides), -1)))
+        u, v = self.settings(path, path.output)
+        positions = np.full((u.max() + 1,) * 2, len(u))
+        positions[u, v] = np.arange(len(u))
+        half = pick(namespace(outputs).pad(outputs, [(0, 0), (0, 1)]), (slice(None), positions))
         return half + half.conj().swapaxes(1, 2) if self.index else half
 
 
-def best_fold(path: Path) -> Fold:
+def best_fold(path: Path, tied: frozenset[str]) -> Fold:
     """On the index that takes part in the most work."""
     shares = dict.fromkeys(path.sizes, 0)
     involved = [
@@ -79,6 +81,6 @@ def best_fold(path: Path) -> Fold:
     for indices, (_, operations) in zip(involved, path.work, strict=True):
         for index in indices:
             shares[index] += operations
-    sides = {index: math.isqrt(size) for index, size in path.sizes.items()}
-    index = max(shares, key=lambda i: shares[i] * (sides[i] - 1) // sides[i], default="")
-    return Fold(index, sides.get(index, 1))
+    sides = {index: math.isqrt(size) for index, size in path.sizes.items() if index not in tied}
+    index = max(sides, key=lambda i: shares[i] * (sides[i] - 1) // sides[i], default="")
+    return Fold(tied, index, sides.get(index, 1))

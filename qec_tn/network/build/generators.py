@@ -5,25 +5,34 @@ be multiplied together freely. Those with a logical part stay open; the others a
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from qec_tn._util.caches import keep_last
 from qec_tn.algebra import clifford, gf2, pauli
 from qec_tn.algebra.tableau import Tableau
+from qec_tn.channels import blocks
+from qec_tn.channels.traits import ALL_PAULIS, generated_support
+from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.order.qubit_sequence import narrow_order
+from qec_tn.noise.model import NoiseShape, PauliSets
+from qec_tn.noise.nesting import Nesting
 
 
-def support_probes(supports: Sequence[frozenset[int]]) -> np.ndarray:
-    """Single-qubit Paulis that commute with an error just if the noise can produce it."""
+def support_probes(supports: PauliSets) -> np.ndarray:
+    """Single-qubit Paulis that commute with an error just if it lies in each qubit's group."""
     probes = []
     for unit, support in zip(np.eye(len(supports), dtype=np.uint8), supports, strict=True):
         paulis = {1: (pauli.X, pauli.Z), 2: (max(support),), 4: ()}[len(support)]
         probes += [pauli_type * unit for pauli_type in paulis]
-    return np.array(probes, dtype=np.uint8).reshape(-1, len(supports))
+    return np.array(probes, dtype=np.uint8).reshape(len(probes), len(supports))
 
 
-def producible_rows(tableau: Tableau, probes: np.ndarray) -> np.ndarray:
-    """A basis of the pairs whose physical part commutes with the probes."""
+def producible_rows(tableau: Tableau, supports: PauliSets) -> np.ndarray:
+    """A basis of the pairs whose physical part lies in each qubit's group."""
+    probes = support_probes(supports)
     k = tableau.k
     logical = np.vstack([np.zeros((tableau.checks, k), np.uint8), clifford.xz_generators(k)])
     if not len(probes):
@@ -34,16 +43,56 @@ def producible_rows(tableau: Tableau, probes: np.ndarray) -> np.ndarray:
     return pauli.combine(selection, np.hstack([tableau.rows, logical]))
 
 
+class Basis(NamedTuple):
+    """The two sides of a term of chi differ by a product of the `switched` rows."""
+
+    rows: np.ndarray
+    switched: np.ndarray
+    # An order of the qubits to sweep in.
+    sweep: list[int]
+
+    def flagged(self) -> tuple[np.ndarray, np.ndarray]:
+        """A basis of the rows that holds the switched ones, and which those are."""
+        if len(self.switched) == len(self.rows):
+            return self.rows, np.ones(len(self.rows), bool)
+        both, n = np.vstack([self.switched, self.rows]), len(self.sweep)
+        is_switched = np.arange(len(both)) < len(self.switched)
+        # Stabilizers come first, which keeps the logical parts independent, and light before heavy.
+        order = np.lexsort([np.count_nonzero(both, axis=1), ~is_switched, both[:, n:].any(axis=1)])
+        kept = order[gf2.independent_rows(pauli.to_bits(both[order]))]
+        return both[kept], is_switched[kept]
+
+
 def candidate_bases(
-    tableau: Tableau, probes: np.ndarray, base: int
-) -> Iterator[tuple[np.ndarray, list[int]]]:
-    """Bases worth costing, each with a qubit order to sweep in. A bit costs a factor `base`."""
-    n, k, rows = tableau.n, tableau.k, producible_rows(tableau, probes)
-    natural = list(range(n))
-    yield _lightened(rows, n), natural
-    order = narrow_order(rows, n, base) or natural
+    tableau: Tableau, supports: PauliSets, switches: PauliSets, base: int, quick: bool = False
+) -> Iterator[Basis]:
+    """Those worth costing. No sets means no limits. A row costs a factor `base`."""
+    n, k, natural = tableau.n, tableau.k, list(range(tableau.n))
+    rows = producible_rows(tableau, supports)
+    spaces = [rows, producible_rows(tableau, switches)] if switches else [rows]
+    lightened = [_lightened(each, n) for each in spaces]
+    yield Basis(lightened[0], lightened[-1], natural)
+    order = natural if quick else narrow_order(rows, n, base) or natural
     columns = [*order, *range(n, n + k)]
-    yield minimal_span(rows[:, columns])[:, np.argsort(columns)], order
+    spanned = [minimal_span(each[:, columns])[:, np.argsort(columns)] for each in spaces]
+    yield Basis(spanned[0], spanned[-1], order)
+
+
+@keep_last(256)
+def passed_shape(code: StabilizerCode, shapes: tuple[NoiseShape, ...], n: int) -> NoiseShape:
+    """The noise on n outer qubits, each of which is a block of the code under one of the shapes."""
+    logical = [producible_rows(code.tableau, each.switch_sets)[:, code.n] for each in shapes]
+    switches = generated_support(np.concatenate(logical).tolist())
+    structure = blocks.passed_structure(each.structure for each in shapes)
+    return NoiseShape.of(structure, (ALL_PAULIS,) * n, (switches,) * n)
+
+
+def upper_shapes(levels: Sequence[StabilizerCode], nesting: Nesting) -> list[NoiseShape]:
+    """The noise on each level but the first."""
+    found = [tuple(model.shape for model in nesting.first_level)]
+    for inner, outer in pairwise(levels):
+        found.append((passed_shape(inner, found[-1], outer.n),))
+    return [shape for (shape,) in found[1:]]
 
 
 def minimal_span(rows: np.ndarray) -> np.ndarray:

@@ -33,9 +33,11 @@ class Placement:
         return errors, shifts, pauli.anticommute(errors, self.required).sum(axis=1) == 0
 
 
-def choose_placement(tableau: Tableau, required: np.ndarray, path: Path) -> Placement:
+def choose_placement(tableau: Tableau, required: np.ndarray, path: Path, quick: bool) -> Placement:
     """Clear qubits from either end of the contraction tree, or the largest sites first."""
     leaves = [site for site in path.work[-1][0] if site < tableau.n]
+    if quick:
+        return _clearing(tableau, required, leaves)
     entries = path.site_entries()[: tableau.n]
     orders = [leaves, leaves[::-1]]
     orders += [sorted(order, key=lambda qubit: entries[qubit] < max(entries)) for order in orders]

@@ -4,6 +4,7 @@ For products G(u) that keep the code, and stabilizers S(v), write G S = psi F. T
 
     f(u) = tr(G N(G rho)) = sum over v of psi prod_q ptm_q[G_q, F_q],  rho = (code projector) / 2^k
 
+Only those S count that lie in the switch sets, outside which the transfer matrices vanish.
 Over all stabilizers G, the Walsh-Hadamard transform of f is the distribution of the syndrome. With
 the logical operators too, it gives the fidelity of every syndrome after every logical correction.
 """
@@ -31,6 +32,7 @@ from qec_tn.network.order.optimizer import (
     with_late_tensors,
 )
 from qec_tn.network.order.path import Path
+from qec_tn.noise.model import PauliSets
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,26 +92,34 @@ def hadamard(size: int) -> np.ndarray:
 
 
 @keep_last(64)
-def plan_transfer(code: StabilizerCode, transform: bool) -> TransferPlan:
+def plan_transfer(code: StabilizerCode, transform: bool, switches: PauliSets = ()) -> TransferPlan:
     """With `transform`, the fidelities of all cosets. Without, a closed network to sample from."""
     tableau, n = code.tableau, code.n
-    plans, candidates = [], []
-    for pairs, sweep in candidate_bases(tableau, tableau.rows[:0], 4):
+
+    def unordered(
+        pairs: np.ndarray, summed: np.ndarray, sweep: list[int]
+    ) -> tuple[TransferPlan, list[int]]:
         is_logical = pairs[:, n:].any(axis=1)
-        stabilizers = pairs[~is_logical, :n]
-        measured = np.vstack([stabilizers, pairs[is_logical & transform, :n]])
-        rows = np.vstack([measured, stabilizers])
-        roles = -np.repeat([2, 1, 0], [len(stabilizers), 2 * code.k * transform, len(stabilizers)])
+        groups = [
+            pairs[~is_logical],
+            pairs[is_logical & transform],
+            summed[~summed[:, n:].any(axis=1)],
+        ]
+        rows, roles = np.vstack(groups)[:, :n], np.repeat([-2, -1, 0], list(map(len, groups)))
         rows_of, network = network_of_rows(rows != 0, roles, 2)
+        plan = TransferPlan(tableau, rows, int(np.count_nonzero(roles)), rows_of, network)
         if transform:
-            indices = sorted(rows_of, key=lambda index: rows_of[index][0])
-            network, sweep = _with_hadamards(
-                network, [index for index in indices if rows_of[index][0] < len(measured)], sweep
-            )
-        plans.append(TransferPlan(tableau, rows, len(measured), rows_of, network))
-        candidates.append((network, sweep))
-    number, path = cheapest_path(candidates)
-    return replace(plans[number], path=path)
+            network, sweep = _with_hadamards(network, plan.measured_indices, sweep)
+        return replace(plan, path=network), sweep
+
+    bases = list(candidate_bases(tableau, (), switches, 4))
+    # The path decides what a seed draws, so for sampling it must not depend on the switch sets.
+    searched = [
+        unordered(rows, switched if transform else rows, sweep) for rows, switched, sweep in bases
+    ]
+    number, path = cheapest_path([(plan.path, sweep) for plan, sweep in searched])
+    plan = unordered(*bases[number])[0]
+    return replace(plan, path=replace(plan.path, steps=path.steps))
 
 
 def _with_hadamards(network: Path, indices: list[str], sweep: list[int]) -> tuple[Path, list[int]]:

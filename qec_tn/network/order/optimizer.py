@@ -32,15 +32,16 @@ _OBJECTIVE = f"combo-{ENTRY_COST}"
 
 
 def network_of_rows(
-    touches: np.ndarray, roles: np.ndarray, base: int
+    touches: np.ndarray, roles: np.ndarray, base: int | np.ndarray
 ) -> tuple[dict[str, np.ndarray], Path]:
     """The generators of each index, and the network, with no steps yet. Each has `base` settings.
 
-    Generators of one role that touch the same qubits share one index. Indices of positive roles
-    stay open, in the order of their roles.
+    Generators of one role and base that touch the same qubits share one index. Indices of positive
+    roles stay open, in the order of their roles.
     """
     groups: dict[bytes, list[int]] = {}
-    for row, key in enumerate(np.column_stack([touches, roles.astype(np.int8)])):
+    bases = np.broadcast_to(base, len(roles)).astype(np.int8)
+    for row, key in enumerate(np.column_stack([touches, roles.astype(np.int8), bases])):
         groups.setdefault(key.tobytes(), []).append(row)
     rows_of = {opt_einsum.get_symbol(i): np.array(rows) for i, rows in enumerate(groups.values())}
     symbols = np.array(list(rows_of), dtype=str)
@@ -49,7 +50,7 @@ def network_of_rows(
     return rows_of, Path(
         tuple("".join(symbols[column]) for column in touches[leaders].T),
         "".join(symbols[by_role][roles[leaders][by_role] > 0]),
-        {symbol: base ** len(rows) for symbol, rows in rows_of.items()},
+        {symbol: int(bases[rows[0]]) ** len(rows) for symbol, rows in rows_of.items()},
         (),
     )
 
@@ -71,6 +72,12 @@ def cheapest_path(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int
     networks = [network for network, _ in candidates]
     sweeps = [list(map(int, sweep)) for _, sweep in candidates]
     return _remembered(networks, sweeps, lambda: _searched(networks, sweeps))
+
+
+def cheapest_sweep(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int, Path]:
+    """The same as `cheapest_path`, with no search."""
+    swept = (_best_sweep(network, list(map(int, sweep))) for network, sweep in candidates)
+    return min(enumerate(swept), key=lambda option: option[1].effort)
 
 
 def tuned_for_sharing(path: Path, shared: np.ndarray) -> Path:

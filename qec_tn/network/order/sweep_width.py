@@ -27,16 +27,17 @@ class Estimate(NamedTuple):
     floor: int = 0
 
 
-def estimate(rows: np.ndarray, n: int, base: int) -> Estimate:
-    """From the best of a few orders of the qubits."""
+def estimate(sides: list[np.ndarray], n: int) -> Estimate:
+    """From the best of a few orders of the qubits. Each row of each side is one bit."""
     found = []
-    for order in _orders(rows[:, :n] != 0):
-        widths = _crossing(rows.take([*order, *range(n, rows.shape[1])], axis=1), n).tolist()
+    for order in _orders(sides[0][:, :n] != 0):
+        columns = [*order, *range(n, sides[0].shape[1])]
+        widths = np.sum([_crossing(rows.take(columns, axis=1), n) for rows in sides], 0).tolist()
         # Any order of contraction must somewhere part the qubits into two large sets.
         narrowest = min(widths[n // 3 : n - n // 3])
-        floor = sum(base ** min(width, narrowest) for width in widths) // _GAIN_OF_SEARCH
-        found.append(Estimate(sum(base**width for width in widths), floor))
-        if base ** max(widths) <= _NARROW:
+        floor = sum(2 ** min(width, narrowest) for width in widths) // _GAIN_OF_SEARCH
+        found.append(Estimate(sum(2**width for width in widths), floor))
+        if 2 ** max(widths) <= _NARROW:
             break
     return Estimate(*map(min, zip(*found, strict=True)))
 

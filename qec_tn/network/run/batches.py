@@ -13,7 +13,7 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 from jax.sharding import PartitionSpec
 
-from qec_tn._util.arrays import Array, Value, pick, traced_leaves
+from qec_tn._util.arrays import Array, Value, is_traced, pick, traced_leaves
 from qec_tn._util.devices import (
     Devices,
     current_device,
@@ -54,7 +54,9 @@ def cut(rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
 
 
 def map_batches(function: Callable[..., Value], devices: Devices, *batched: Array) -> Value:
-    """The results for all batches, stacked."""
+    """The results for all batches, stacked. With nothing traced, the loop is Python's."""
+    if not is_traced(*jax.tree.leaves((function, batched))):
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *map(function, *batched))
 
     def on_device(function: Callable[..., Value], *own: Array) -> Value:
         if len(own[0]) == 1:

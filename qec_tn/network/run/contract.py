@@ -1,15 +1,14 @@
-"""Contracting a plan's network for many recoveries. Pure JAX, the same on every device."""
+"""Contracting a plan's network for many recoveries. It is the same on every device."""
 
 from dataclasses import replace
 from functools import partial
 from typing import cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from qec_tn._util.arrays import Array, absolute, is_traced, pick
+from qec_tn._util.arrays import Array, absolute, is_traced, namespace, pick
 from qec_tn._util.budget import Budget
 from qec_tn._util.devices import Devices, sharded_by_compiler
 from qec_tn._util.shapes import Blocks, Exponents, Tables
@@ -17,7 +16,7 @@ from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.network.build.chi import Plan
 from qec_tn.network.run.batches import differentiated_as, in_pieces, map_batches, vmapped_in_turns
-from qec_tn.network.run.execution import Execution
+from qec_tn.network.run.execution import Execution, scaled_sum
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.site_lookup import hermitian, layer_sites, qubit_sites, site_entries
 from qec_tn.network.run.threads import in_threads
@@ -45,22 +44,23 @@ def _in_turns(
     def of_tables(
         own: Array, work: Workload, piece: int | None = None
     ) -> tuple[Array, Array | None]:
-        return _contract(plan, own, work, magnitudes, rescale, piece)
+        return _compiled_contract(plan, own, work, magnitudes, rescale, piece)
 
     if is_traced(tables):
         sloped = partial(of_tables, piece=workload.gradient_rows)
         in_turns = vmapped_in_turns(lambda own, work: of_tables(own, work), workload.points)
         return sharded_by_compiler(differentiated_as(in_turns, sloped))(tables, workload)
+    if workload.is_on_host:
+        with np.errstate(all="ignore"):  # A compiled program is silent too.
+            return _contract(plan, np.asarray(tables), workload, magnitudes, rescale, None)
     if workload.threads == 1:
         return of_tables(tables, workload)
-    static = (plan, workload.slots, workload.devices, magnitudes, rescale, None)
-    outputs = partial(_outputs, *static, tables)
+    static = (plan, workload.slots, workload.devices, workload.shares, magnitudes, rescale, None)
+    outputs = partial(_compiled_outputs, *static, tables)
     raw, exponents = in_threads(outputs, workload.choices, workload.threads)
-    return _blocks(plan, magnitudes, rescale, raw, exponents, workload)
+    return _blocks(plan, magnitudes, rescale, raw, exponents, jax.device_get(workload))
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 3, 4, 5))
 def _contract(
     plan: Plan,
     tables: Array,
@@ -69,16 +69,16 @@ def _contract(
     rescale: bool,
     piece: int | None,
 ) -> tuple[Array, Array | None]:
-    static = (plan, workload.slots, workload.devices, magnitudes, rescale, piece)
+    static = (plan, workload.slots, workload.devices, workload.shares, magnitudes, rescale, piece)
     raw, exponents = _outputs(*static, tables, workload.choices)
     return _blocks(plan, magnitudes, rescale, raw, exponents, workload)
 
 
-@partial(jax.jit, static_argnums=range(6), inline=True)
 def _outputs(
     plan: Plan,
     slots: tuple[int, ...],
     devices: Devices,
+    shares: int,
     magnitudes: bool,
     rescale: bool,
     piece: int | None,
@@ -96,32 +96,44 @@ def _outputs(
     execution, cleared = Execution(plan.path, rescale), plan.placement.cleared
     in_parts, firsts = execution.splits(entries), 4 * np.array(slots, np.int32)
     fixed, varying = np.flatnonzero(cleared).tolist(), np.flatnonzero(~cleared).tolist()
-    begun = execution.begin(qubit_sites(plan, entries, fixed, firsts[cleared], in_parts) | layers)
+    begun = execution.begin(
+        qubit_sites(plan, entries, fixed, firsts[None, cleared], in_parts) | layers
+    )
 
-    def of_batch(entries: Array, begun: dict, batch: Array) -> tuple[Array, Array]:
-        def contract_one(rows: Array) -> tuple[Array, Array]:
-            return execution.finish(qubit_sites(plan, entries, varying, rows, in_parts), begun)
+    def of_batch(entries: Array, begun: dict, batch: Array, share: Array) -> tuple[Array, Array]:
+        def of_rows(rows: Array) -> tuple[Array, Array]:
+            sites = qubit_sites(plan, entries, varying, rows, in_parts)
+            found = execution.finish(sites, begun, share=(share, shares))
+            return jax.tree.map(lambda x: x if varying else x.repeat(len(rows), axis=0), found)
 
-        return in_pieces(jax.vmap(contract_one), piece)(batch)
+        return in_pieces(of_rows, piece)(batch)
 
     rows = pick(choices + firsts, (..., np.flatnonzero(~cleared)))
-    return map_batches(Partial(of_batch, entries, begun), devices, rows)
+    spread = rows.repeat(shares, axis=0), np.tile(np.arange(shares), len(rows))
+    found = map_batches(Partial(of_batch, entries, begun), devices, *spread)
+    if shares == 1:
+        return found
+    return scaled_sum(*(x.reshape(-1, shares, *x.shape[1:]).swapaxes(0, 1) for x in found))
 
 
-@kernel
-@partial(jax.jit, static_argnums=range(3), inline=True)
 def _blocks(
     plan: Plan, magnitudes: bool, rescale: bool, raw: Array, exponents: Array, workload: Workload
 ) -> tuple[Array, Array | None]:
+    def by_recovery(rows: Array) -> Array:
+        xp = namespace(rows)
+        return pick(xp.concatenate([rows, xp.zeros_like(rows[:1])]), workload.rows)
+
     raw = raw.reshape(-1, raw.shape[-1])
     raw = plan.fold.unfolded(plan.path, raw) if plan.structure is Structure.GENERAL else raw
-    result = blocks.rearranged(plan.structure, raw, *plan.outputs)
-    result = jnp.asarray(result).at[workload.rows].get(mode="fill", fill_value=0)
+    result = by_recovery(blocks.rearranged(plan.structure, raw, *plan.outputs))
     result = blocks.transformed(plan.structure, result, workload.shifts)
     if not rescale:
         return absolute(result) if magnitudes else result, None
-    exponents = jnp.ravel(exponents).at[workload.rows].get(mode="fill", fill_value=0)
-    return result, exponents * (2 if plan.structure is Structure.UNITARY else 1)
+    return result, by_recovery(exponents.ravel()) * (1 + (plan.structure is Structure.UNITARY))
+
+
+_compiled_contract = kernel(jax.jit(_contract, static_argnums=(0, 3, 4, 5)))
+_compiled_outputs = jax.jit(_outputs, static_argnums=range(7))
 
 
 def guard_gradient(plan: Network, tables: Array, budget: Budget) -> Array:

@@ -11,18 +11,19 @@ four syndromes that differ by a Pauli on the qubit, so the qubit's Pauli is draw
 This is the gate-by-gate method of Bravyi, Gosset and Liu.
 """
 
+import math
 from collections.abc import Callable
-from functools import partial
+from itertools import chain
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, pick
+from qec_tn._util.arrays import Array, namespace, pick, stack_last
 from qec_tn._util.devices import Devices
 from qec_tn._util.disk_cache import programs
 from qec_tn.network.build.chi import Plan
 from qec_tn.network.build.transfer import TransferPlan, hadamard
+from qec_tn.network.order.optimizer import listed_rows
 from qec_tn.network.order.path import Path
 from qec_tn.network.run.batches import map_batches
 from qec_tn.network.run.execution import Execution
@@ -32,7 +33,6 @@ from qec_tn.network.run.tensors import Tensor, multiply
 _PAULI = "?"
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
 def draw_checks(
     plan: TransferPlan,
     slots: tuple[int, ...],
@@ -50,7 +50,8 @@ def draw_checks(
 
     bare = _merged_upwards(path, list(map(undrawn, sites)))
 
-    def one_shot(own: Array) -> Array:
+    def of_batch(own: Array) -> Array:
+        xp = namespace(own)
         outcomes: list[tuple[str, Array]] = []
 
         def at_merge(node: int, environment: Tensor, first: Tensor, second: Tensor) -> Tensor:
@@ -60,65 +61,67 @@ def draw_checks(
             if closing:
                 half = multiply(environment, undrawn(first, closing), second.indices + closing)
                 means = multiply(half, undrawn(second, closing), closing).result(closing)
-                chances = jnp.maximum(_walsh_hadamard(means), 0)
-                outcome = _drawn(chances, own[len(outcomes)])
+                chances = xp.maximum(_walsh_hadamard(means), 0)
+                outcome, chance = _drawn(chances, own[:, len(outcomes)])
                 outcomes.append((closing, outcome))
-                signs = 1 - 2 * (jnp.bitwise_count(outcome & np.arange(len(means))) % 2).astype(int)
-                projector = Tensor(signs / chances[outcome], closing, path.sizes)
-                first, second = sorted((first, second), key=lambda each: -each.values.size)
+                odd = xp.bitwise_count(outcome[:, None] & np.arange(means.shape[1])) % 2
+                projector = Tensor((1.0 - 2.0 * odd) / chance[:, None], closing, path.sizes)
+                first, second = sorted((first, second), key=lambda each: -math.prod(each.shape))
                 second = multiply(second, projector, present)
             return multiply(first, second, kept)
 
-        unit = Tensor(jnp.ones(()), "", path.sizes)
+        unit = Tensor(np.ones(1), "", path.sizes)
         _descend(
             path, unit, bare, lambda q, env: at_merge(q, env, sites[q], unit), at_merge, undrawn
         )
-        bits = jnp.zeros(plan.measured, dtype=np.uint8)
-        for closing, outcome in outcomes:
-            rows = np.concatenate([plan.rows_of[index] for index in closing])
-            bits = bits.at[rows].set((outcome >> np.arange(len(rows))[::-1] & 1).astype(np.uint8))
-        return bits
+        rows = [listed_rows(plan.rows_of, closing) for closing, _ in outcomes]
+        bits = [
+            outcome[:, None] >> np.arange(len(own))[::-1] & 1
+            for own, (_, outcome) in zip(rows, outcomes, strict=True)
+        ]
+        return xp.hstack([own[:, :0], *bits]).astype(np.uint8)[:, np.argsort(list(chain(*rows)))]
 
-    return map_batches(jax.vmap(one_shot), devices, points)
+    return map_batches(of_batch, devices, points)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
 def draw_errors(
     plan: Plan, slots: tuple[int, ...], devices: Devices, amplitudes: Array, points: Array
 ) -> Array:
     """Under unitary noise, an error with each shot's syndrome, from n points in [0, 1)."""
     path, sizes = plan.path, plan.path.sizes | {_PAULI: 4}
-    entries = site_entries(plan.structure, jnp.vstack([amplitudes, np.eye(4)[0]]))
+    entries = site_entries(plan.structure, namespace(amplitudes).vstack([amplitudes, np.eye(4)[0]]))
 
     def held(tensor: Tensor) -> Tensor:
         return tensor.in_parts() if Execution(path).splits(entries) else tensor
 
     def variants(qubit: int, slot: int) -> Tensor:
         values = pick(entries[4 * slot :][:4], (slice(None), plan.site_codes[qubit]))
-        whole = Tensor(values, _PAULI + path.inputs[qubit], sizes)
+        whole = Tensor(values[None], _PAULI + path.inputs[qubit], sizes)
         return held(whole.summed(_shared_indices(path, qubit) | {_PAULI}))
 
     ideal = [variants(q, len(amplitudes)).at({_PAULI: 0}) for q in range(len(slots))]
     bare = _merged_upwards(path, ideal)
 
-    def one_shot(own: Array) -> Array:
+    def of_batch(own: Array) -> Array:
         paulis = {}
 
         def at_leaf(qubit: int, environment: Tensor) -> Tensor:
             site, kept = variants(qubit, slots[qubit]), _PAULI + path.output
-            found = multiply(environment, site, kept).result(kept).reshape(4, -1)
-            chances = (found.real**2 + found.imag**2).sum(axis=1)
-            paulis[qubit] = pauli = _drawn(chances, own[qubit])
-            return site.at({_PAULI: pauli}).scaled(chances[pauli] ** -0.5)
+            found = multiply(environment, site, kept).result(kept)
+            chances = (found.real**2 + found.imag**2).reshape(len(found), 4, -1).sum(axis=2)
+            paulis[qubit], chance = _drawn(chances, own[:, qubit])
+            rest = site.indices.replace(_PAULI, "")
+            chosen = pick(site.arranged(_PAULI, rest)[0], paulis[qubit])
+            return Tensor(chosen, rest, sizes).scaled(chance**-0.5)
 
         def at_merge(node: int, _: Tensor, first: Tensor, second: Tensor) -> Tensor:
             return multiply(first, second, path.terms[node])
 
-        unit = held(Tensor(jnp.ones((), complex), "", sizes))
+        unit = held(Tensor(np.ones(1, complex), "", sizes))
         _descend(path, unit, bare, at_leaf, at_merge, lambda tensor: tensor)
-        return jnp.array([paulis[qubit] for qubit in range(len(slots))], dtype=np.uint8)
+        return stack_last([paulis[qubit] for qubit in range(len(slots))]).astype(np.uint8)
 
-    return map_batches(jax.vmap(one_shot), devices, points)
+    return map_batches(of_batch, devices, points)
 
 
 def _descend(
@@ -154,7 +157,7 @@ def _shared_indices(path: Path, site: int) -> frozenset[str]:
 
 def _leaves(path: Path, sites: dict[int, Array], kept: str) -> list[Tensor]:
     return [
-        Tensor(sites[q], term, path.sizes).summed(_shared_indices(path, q) | set(kept))
+        Tensor(sites[q][None], term, path.sizes).summed(_shared_indices(path, q) | set(kept))
         for q, term in enumerate(path.inputs)
     ]
 
@@ -166,13 +169,17 @@ def _merged_upwards(path: Path, leaves: list[Tensor]) -> list[Tensor]:
     return tensors
 
 
-def _walsh_hadamard(values: Array) -> Array:
-    rows = 1 << len(values).bit_length() // 2
+def _walsh_hadamard(rows: Array) -> Array:
+    side = 1 << rows.shape[1].bit_length() // 2
     with jax.default_matmul_precision("highest"):
-        return (hadamard(rows) @ values.reshape(rows, -1) @ hadamard(len(values) // rows)).ravel()
+        squares = (
+            hadamard(side) @ rows.reshape(len(rows), side, -1) @ hadamard(rows.shape[1] // side)
+        )
+    return squares.reshape(rows.shape)
 
 
-def _drawn(chances: Array, point: Array) -> Array:
-    """Never an outcome of chance zero."""
-    cumulative = jnp.cumsum(chances)
-    return ((cumulative > point * cumulative[-1]) & (chances > 0)).argmax()
+def _drawn(chances: Array, points: Array) -> tuple[Array, Array]:
+    """For each point an outcome, which is never one of chance zero, and its chance."""
+    xp, cumulative = namespace(chances, points), chances.cumsum(axis=1)
+    outcomes = ((cumulative > points[:, None] * cumulative[:, -1:]) & (chances > 0)).argmax(axis=1)
+    return outcomes, xp.where(outcomes[:, None] == np.arange(chances.shape[1]), chances, 0).sum(1)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from qec_tn._util.arrays import Array, binary_exponent, power_of_two
+from qec_tn._util.arrays import Array, binary_exponent, is_traced, namespace, power_of_two
 from qec_tn._util.disk_cache import programs
 from qec_tn.network.order.path import Path
 from qec_tn.network.run.tensors import Tensor, multiply
@@ -22,7 +23,7 @@ class Partial(NamedTuple):
     """A part of the network: tensor * 2^exponent. `unscaled` counts sites since a rescaling."""
 
     tensor: Tensor
-    exponent: Array | int
+    exponent: Array
     unscaled: int
 
 
@@ -41,8 +42,12 @@ class Execution:
         sites: Mapping[int, Array | Tensor],
         begun: Mapping[int, Partial] | None = None,
         output_slice: Array | int = 0,
+        share: tuple[Array | int, int] = (0, 1),
     ) -> tuple[Array, Array]:
-        """The flat output, or one slice of it, and its binary exponent."""
+        """The flat output of each row, or one slice of it, and its binary exponent.
+
+        With a `share` (i, n), only every nth slice of the sum is taken, from slice i on.
+        """
         programs.expect(self.path)
         path, parts = self.path, {**(begun or {}), **self._leaves(sites)}
         outer = [index for index in path.output if index in path.sliced]
@@ -55,17 +60,24 @@ class Execution:
             }
             (root,) = self._advanced(cut).values()
             root = _rescaled(root) if self.rescale else root
-            return root.tensor.result(path.output[len(outer) :]), jnp.asarray(root.exponent, int)
+            return root.tensor.result(path.output[len(outer) :]), root.exponent
 
         if not inner:
             return of_slice(0)
+        count, (first, stride) = path.entries(inner), share
+
+        @jax.checkpoint
+        def step(total: tuple[Array, Array], number: Array) -> tuple[tuple[Array, Array], None]:
+            values, exponents = of_slice(number % count)
+            return _added(total, (values * (number < count), exponents)), None
+
         zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(of_slice, 0))
-        step = jax.checkpoint(lambda total, number: (_added(total, of_slice(number)), None))
-        return jax.lax.scan(step, zeros, jnp.arange(path.entries(inner)))[0]
+        return jax.lax.scan(step, zeros, first + jnp.arange(0, count, stride))[0]
 
     def splits(self, values: Array) -> bool:
         """Whether sites with such values are best held as real and imaginary parts."""
-        return jnp.iscomplexobj(values) and self.path.operations >= _MIN_SPLIT_OPERATIONS
+        is_complex = is_traced(values) and jnp.iscomplexobj(values)
+        return is_complex and self.path.operations >= _MIN_SPLIT_OPERATIONS
 
     def _leaves(self, sites: Mapping[int, Array | Tensor]) -> dict[int, Partial]:
         path, leaves = self.path, {}
@@ -75,7 +87,7 @@ class Execution:
             else:
                 tensor = Tensor(given, path.inputs[site], path.sizes)
                 tensor = tensor.in_parts() if self.splits(given) else tensor
-            leaves[site] = Partial(tensor, 0, 1)
+            leaves[site] = Partial(tensor, np.zeros(len(tensor.values), int), 1)
         return leaves
 
     def _advanced(self, parts: dict[int, Partial]) -> dict[int, Partial]:
@@ -110,7 +122,11 @@ def _rescaled(part: Partial) -> Partial:
 
 
 def _added(first: tuple[Array, Array], second: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The exponent of a zero term means nothing, so the other term's is kept."""
-    (a, of_a), (b, of_b) = first, second
-    exponent = jnp.where(a.any(), jnp.where(b.any(), jnp.maximum(of_a, of_b), of_a), of_b)
-    return a * power_of_two(of_a - exponent) + b * power_of_two(of_b - exponent), exponent
+    return scaled_sum(*map(jnp.stack, zip(first, second, strict=True)))
+
+
+def scaled_sum(values: Array, exponents: Array) -> tuple[Array, Array]:
+    """Over the first axis, of rows with exponents. That of a row of zeros means nothing."""
+    xp = namespace(values, exponents)
+    top = xp.where(values.any(axis=-1), exponents, exponents.min(axis=0)).max(axis=0)
+    return (values * power_of_two(exponents - top)[..., None]).sum(axis=0), top

@@ -74,10 +74,10 @@ def _contract_at_once(plan: CosetPlan, magnitudes: bool, tables: Array, patterns
         return pick(pick(entries, patterns[:, qubit]), columns)
 
     sites = {q: absolute(site(q)) if magnitudes else site(q) for q in range(plan.tableau.n)}
-    raw = jax.vmap(Execution(plan.path).finish)(sites)[0]
+    raw = Execution(plan.path).finish(sites)[0]
     within, phases = plan.block_positions
     syndromes = gf2.span(plan.coset_positions[: plan.tableau.checks])
     positions = (slice(None), np.bitwise_xor.outer(syndromes, within))
-    return (
-        pick(raw.real, positions) if plan.diagonal or magnitudes else pick(raw, positions) * phases
-    )
+    if plan.diagonal:
+        return pick(raw.real, positions)
+    return pick(raw, positions) * (abs(phases) if magnitudes else phases)

@@ -1,9 +1,8 @@
 """The tensors of a plan's sites, as look-ups in short tables of the noise's entries."""
 
-import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, pick
+from qec_tn._util.arrays import Array, namespace, pick
 from qec_tn.algebra import pauli
 from qec_tn.channels.traits import Structure
 from qec_tn.network.build.chi import Plan
@@ -35,11 +34,11 @@ def site_entries(structure: Structure, tables: Array) -> Array:
 def qubit_sites(
     plan: Plan, entries: Array, qubits: list[int], rows: Array, in_parts: bool
 ) -> dict[int, Tensor]:
-    """Each qubit takes the given row of the `site_entries`."""
+    """In each row of a batch, each qubit takes the given row of the `site_entries`."""
     path, sites, width = plan.path, {}, entries.shape[1]
     entries = entries.real if in_parts else entries
     for start in range(0, len(qubits), _GROUP):
-        table = pick(entries, rows[start : start + _GROUP]).ravel()
+        table = pick(entries, rows[:, start : start + _GROUP]).reshape(len(rows), -1)
         for number, qubit in enumerate(qubits[start : start + _GROUP]):
             positions, indices = _columns(plan, qubit), path.inputs[qubit]
             factors = plan.fold.factors(path, qubit)
@@ -58,9 +57,9 @@ def layer_sites(plan: Plan, tables: Array) -> dict[int, Array]:
     numbered = enumerate(zip(plan.layers, plan.layer_codes, strict=True), start=plan.tableau.n)
     for site, (layer, (indices, phases)) in numbered:
         side = 4 ** len(layer.qubits)
-        own, flat = jnp.split(flat, [side ** (1 + paired)])
+        own, flat = namespace(flat).split(flat, [side ** (1 + paired)])
         if paired:
-            own = jnp.ravel(hermitian(own.reshape(side, side)))
+            own = hermitian(own.reshape(side, side)).ravel()
             (u, v), (left, right) = (
                 plan.fold.halves(plan.path, site, x) for x in (indices, phases)
             )
@@ -69,7 +68,9 @@ def layer_sites(plan: Plan, tables: Array) -> dict[int, Array]:
                 side * u + v,
                 left * right.conj() * (1 if factors is None else factors),
             )
-        sites[site] = pick(own, indices) * (1 if plan.structure is Structure.PAULI else phases)
+        sites[site] = pick(own, indices[None]) * (
+            1 if plan.structure is Structure.PAULI else phases
+        )
     return sites
 
 

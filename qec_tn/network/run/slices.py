@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from qec_tn._util.arrays import Array, pick
+from qec_tn._util.arrays import Array, absolute, pick
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
 from qec_tn._util.devices import Devices
@@ -57,8 +57,8 @@ def slice_values(
 ) -> Array:
     """A flat slice of the output. `coset_positions` tells which coset is where."""
     sites = plan.sites(tables, slots)
-    sites = jax.tree.map(abs, sites) if magnitudes else sites
-    return Execution(plan.path).finish(sites, None, number)[0]
+    sites = {site: (absolute(own) if magnitudes else own)[None] for site, own in sites.items()}
+    return Execution(plan.path).finish(sites, None, number)[0][0]
 
 
 def slice_weights(

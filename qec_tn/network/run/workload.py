@@ -12,11 +12,15 @@ from qec_tn._util.budget import Budget, format_count
 from qec_tn._util.caches import keep_last
 from qec_tn._util.devices import Devices
 from qec_tn.channels.traits import Structure
-from qec_tn.network.build.chi import Plan
+from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.network.build.chi import Plan, plan_network
+from qec_tn.network.build.feasibility import require_chance
 from qec_tn.network.order.path import Path
 from qec_tn.network.run.batches import batch_shape, cut, largest_batch
 from qec_tn.network.run.threads import thread_count
+from qec_tn.noise.model import NoiseShape
 
+HOST_BATCH_BYTES = 4 * 10**6
 _HOST_SLAB = 1 << 16
 # Transposed copies of operands come on top of a path's peak.
 _COPIES = 3
@@ -39,7 +43,8 @@ class Workload:
     Result i is contracted row `rows[i]`, followed by the logical Pauli `shifts[i]`. A row past the
     end stands for a syndrome that the noise cannot produce. Under a caller's `vmap`, a batch is
     contracted for this many `points` at once. Outside any transformation, `threads` batches run at
-    once. A gradient takes `gradient_rows` of a batch at a time, or all if that is None.
+    once. A gradient takes `gradient_rows` of a batch at a time, or all if that is None. The slices
+    of each batch are dealt to so many `shares`, so that a few syndromes keep all devices busy.
     """
 
     choices: Array
@@ -51,6 +56,8 @@ class Workload:
     threads: int = field(metadata={"static": True})
     gradient_rows: int | None = field(metadata={"static": True})
     devices_asked: bool = field(metadata={"static": True})
+    shares: int = field(metadata={"static": True})
+    is_on_host: bool = field(metadata={"static": True})
 
 
 def value_bytes(network: Network) -> int:
@@ -71,6 +78,11 @@ def traffic_bytes(network: Network) -> int:
 def shape_for(network: Network, count: int, room: float, devices: Devices) -> tuple[int, int]:
     """The batches of `count` contractions. A gradient cuts them again, by `gradient_rows_for`."""
     return batch_shape(count, value_bytes(network), room, devices, traffic_bytes(network))
+
+
+def host_shape(network: Network, count: int) -> tuple[int, int]:
+    """NumPy's batches are larger than XLA's, since each of its steps has a fixed cost."""
+    return batch_shape(count, value_bytes(network), HOST_BATCH_BYTES, ())
 
 
 def gradient_rows_for(network: Network, size: int, room: float) -> int | None:
@@ -95,6 +107,11 @@ def running_bytes(plan: Plan, count: int, budget: Budget) -> int:
     room = budget.memory - stored
     shape = shape_for(plan, count, room, budget.devices)
     return shape[1] * threads_for(plan, shape, room, budget.devices) * value_bytes(plan) + stored
+
+
+def fitted_network(code: StabilizerCode, shape: NoiseShape, count: int, budget: Budget) -> Plan:
+    require_chance(code, shape, count, budget)
+    return fitted(plan_network(code, shape), count, budget)
 
 
 def fitted(plan: Plan, count: int, budget: Budget) -> Plan:
@@ -142,12 +159,21 @@ def _sliced(plan: Plan, room: float, max_operations: float) -> Plan:
     return replace(plan, path=plan.path.sliced_to(peak_for(plan, room), max_operations))
 
 
-def prepare(plan: Plan, recoveries: np.ndarray, slots: tuple[int, ...], budget: Budget) -> Workload:
+def prepare(
+    plan: Plan,
+    recoveries: np.ndarray,
+    slots: tuple[int, ...],
+    budget: Budget,
+    is_on_host: bool = False,
+) -> Workload:
     slabs = np.array_split(recoveries, 1 + len(recoveries) // _HOST_SLAB)
     parts = zip(*map(plan.placement.move, slabs), strict=True)
     errors, shifts, possible = map(np.concatenate, parts)
     room = budget.memory - stored_bytes(plan, len(recoveries))
-    shape = shape_for(plan, int(possible.sum()), room, budget.devices)
+    count, ways = int(possible.sum()), len(budget.devices)
+    shares = min(ways, plan.path.entries(plan.path.sliced)) if 0 < count < ways else 1
+    shape = (count, 1) if shares > 1 else shape_for(plan, count, room, budget.devices)
+    shape = host_shape(plan, count) if is_on_host else shape
     rows = np.where(possible, np.cumsum(possible) - 1, math.prod(shape)).astype(np.int32)
     held, traffic = shape[1] * value_bytes(plan), shape[1] * traffic_bytes(plan)
     return Workload(
@@ -160,6 +186,8 @@ def prepare(plan: Plan, recoveries: np.ndarray, slots: tuple[int, ...], budget: 
         threads=threads_for(plan, shape, room, budget.devices),
         gradient_rows=gradient_rows_for(plan, shape[1], room),
         devices_asked=budget.asked,
+        shares=shares,
+        is_on_host=is_on_host,
     )
 
 

@@ -1,0 +1,58 @@
+"""Which jobs skip compiling. NumPy runs a small one until it has cost as much as compiling would.
+
+That takes at most about twice as long as the better choice, however often the job comes again. The
+times are estimates and not readings of a clock, so a script makes the same choices in every run.
+"""
+
+import os
+from collections.abc import Hashable
+
+from qec_tn._util.budget import Budget
+from qec_tn._util.caches import keep_last
+from qec_tn._util.devices import is_cpu, is_under_mesh
+from qec_tn.network.run.workload import Network, host_shape, value_bytes
+
+# In seconds on one core. Compiling includes the search for a good path.
+_PER_PROGRAM, _PER_COMPILED_TENSOR = 0.3, 0.03
+_PER_STEP, _PER_OPERATION, _PER_ENTRY = 4e-5, 2e-10, 8e-9
+# A job that comes nearer to its budget is planned with care.
+_MARGIN = 4
+
+
+def host_share(network: Network, count: int, budget: Budget) -> float:
+    """NumPy's time for so many rows, over that of compiling. Infinite if it may not take them."""
+    path, (batches, size) = network.path, host_shape(network, count)
+    is_ample = (
+        _MARGIN * count * path.operations <= budget.operations
+        and _MARGIN * size * value_bytes(network) <= budget.memory
+    )
+    if not is_ample or not may_skip_compiling(budget):
+        return float("inf")
+    each = (
+        (_PER_OPERATION * path.operations + _PER_ENTRY * path.total_entries)
+        * network.entry_bytes
+        / 16
+    )
+    seconds = count * each + batches * _PER_STEP * len(path.inputs)
+    return seconds / (_PER_PROGRAM + _PER_COMPILED_TENSOR * len(path.inputs))
+
+
+def may_skip_compiling(budget: Budget) -> bool:
+    """Not where a card, or the user's choice of devices, is waiting for the work."""
+    setting = os.environ.get("QEC_TN_COMPILE") or "auto"
+    if setting not in ("auto", "always"):
+        raise ValueError(f"QEC_TN_COMPILE must be 'auto' or 'always', got {setting!r:.40}.")
+    is_placed = budget.asked or len(budget.devices) > 1 or is_under_mesh()
+    return setting == "auto" and not is_placed and is_cpu(budget.devices)
+
+
+def stays_on_host(job: Hashable, share: float) -> bool:
+    """Counts one more run of the job, which takes this `host_share`."""
+    spent = _spent(job)
+    spent[0] += share
+    return spent[0] < 1
+
+
+@keep_last(512)
+def _spent(job: Hashable) -> list[float]:
+    return [0.0]
