@@ -111,7 +111,7 @@ def test_large_networks_draw_in_real_parts_what_small_ones_draw(monkeypatch, rng
     points, drawn = rng.random((1, 200, SURFACE.n)), []
     for threshold in (np.inf, 0):
         monkeypatch.setattr(execution, "_MIN_SPLIT_OPERATIONS", threshold)
-        traced_anew = jax.jit(partial(draw_errors.__wrapped__, *fixed))
+        traced_anew = jax.jit(partial(draw_errors, *fixed))
         drawn.append(np.asarray(traced_anew(model.tables(), points)))
     assert set(drawn[0].ravel()) == {0, 1, 2, 3}
     assert (drawn[0] == drawn[1]).all()

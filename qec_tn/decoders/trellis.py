@@ -53,7 +53,7 @@ def _comes_first(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _schedule(tableau: Tableau) -> tuple[int, list[tuple[int, np.ndarray]]]:
     """The most stabilizers open at once, and each stabilizer at its start and at its end."""
     options = []
-    for pairs, sweep in candidate_bases(tableau, tableau.rows[:0], 2):
+    for pairs, _, sweep in candidate_bases(tableau, (), (), 2):
         rows = pairs[~pairs[:, tableau.n :].any(axis=1), : tableau.n]
         spans = [np.flatnonzero(row[sweep]) for row in rows]
         events = sorted((span[-end], end, row) for row, span in enumerate(spans) for end in (0, 1))

@@ -1,5 +1,6 @@
 """Syndromes from their true distribution, by the cheapest method that the noise allows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -102,7 +103,7 @@ class _PartSampler:
             errors = drawn_indices(np.asarray(self._tables), points)
             return tableau.syndromes(self._locations.errors(errors))
         room, bytes_each, slots = self.budget.memory, self.bytes_each, self.model.slots
-        method = draw_errors if isinstance(network, Plan) else draw_checks
+        method: Callable[..., Array] = draw_errors if isinstance(network, Plan) else draw_checks
         share = host_share(network, len(points), self.budget)
         if stays_on_host((network, slots, method), share):
             batches = cut(points, host_shape(network, len(points)))

@@ -119,7 +119,7 @@ def _planned(code: StabilizerCode, shape: NoiseShape, quick: bool) -> Plan:
         owners = np.repeat(np.arange(-1, len(added)), [len(each) for each in (pairs, *added)])
         touches = np.hstack([rows[:, :n] != 0, owners[:, None] == np.arange(len(added))])
         has_v = is_general & np.append(is_switched, owners[len(pairs) :] >= 0)
-        rows_of, network = network_of_rows(touches, rows[:, n:].any(axis=1), 2 + 2 * has_v)
+        rows_of, network = network_of_rows(touches, np.sign(rows[:, n:].sum(axis=1)), 2 + 2 * has_v)
         tied = frozenset(index for index, own in rows_of.items() if not has_v[own[0]])
         bases.append((rows[listed_rows(rows_of)], owners[listed_rows(rows_of)], tied))
         late = [each.qubits for each in shape.layers]
