@@ -16,7 +16,7 @@ from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.all_cosets import plan_cosets
 from qec_tn.network.build.chi import Plan
-from qec_tn.network.run.listed import ListedErrors, first_plan
+from qec_tn.network.run.listed import ListedErrors, plan_unless_small
 from qec_tn.network.run.rounding import error_per_term
 from qec_tn.network.run.slices import fitted_slices, gather_blocks
 from qec_tn.noise.model import NoiseLayout, NoiseShape
@@ -138,12 +138,12 @@ def space_for(code: StabilizerCode, max_weight: int | None, budget: Budget) -> S
 
 def check_fewest_classes(
     code: StabilizerCode, layout: NoiseLayout, space: Space, budget: Budget
-) -> tuple[Group, int, Plan]:
-    """The group, the fewest classes it can leave, and their plan. Cheap refusals come first."""
-    first_plan(code, layout.shape, 1, budget)
+) -> tuple[Group, int, Plan | None]:
+    """The group, the fewest classes it can leave, and any plan. Cheap refusals come first."""
+    plan_unless_small(code, layout.shape, 1, budget)
     group = group_for(code, layout)
     fewest = -(-space.size // group.order)
-    return group, fewest, first_plan(code, layout.shape, fewest, budget)
+    return group, fewest, plan_unless_small(code, layout.shape, fewest, budget)
 
 
 @keep_last(128)
@@ -153,7 +153,8 @@ def class_job(
     space = space_for(code, max_weight, budget)
     group, _, _ = check_fewest_classes(code, layout, space, budget)
     orbits = orbits_of(group, space)
-    first_plan(code, layout.shape, len(orbits.sizes), budget)
+    # Refused before the errors are listed.
+    plan_unless_small(code, layout.shape, len(orbits.sizes), budget)
     return ClassJob.of(code, layout.shape, layout.slots, orbits, budget)
 
 

@@ -110,7 +110,8 @@ def _effort(code: StabilizerCode, layout: NoiseLayout, budget: Budget) -> float:
     # Amplitudes keep digits that chi matrices lose, and reduce=False asks for the same kernel.
     if layout.shape.structure is Structure.UNITARY or layout.symmetry is None:
         return 0.0
-    return fewest * effort_of(plan) + _EFFORT_PER_IMAGE * space.size * len(group.generators)
+    listing = _EFFORT_PER_IMAGE * space.size * len(group.generators)
+    return listing + (fewest * effort_of(plan) if plan else 0)
 
 
 def _job_for(problem: Problem) -> Job:

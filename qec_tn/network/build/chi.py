@@ -14,7 +14,7 @@ the order of time. Each qubit's last channel then takes whatever Pauli is left, 
 one more tensor on its rows' bits.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,9 @@ from qec_tn.network.order.optimizer import (
 from qec_tn.network.order.path import Path
 from qec_tn.noise.layers import LayerShape
 from qec_tn.noise.model import NoiseShape
+
+_U, _V = np.ogrid[:16, :16]
+_PAIR_COLUMNS = (16 * (((_U >> 2) - (_V >> 2)) & 3) + 4 * (_U & 3) + (_V & 3)).astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,16 @@ class Plan:
             ordered_products(physical[on, qubit], signs[on, qubit])
             for qubit, on in enumerate(physical.T != 0)
         ]
+
+    @cached_property
+    def site_columns(self) -> list[np.ndarray]:
+        """For each entry of each qubit's site, its column of `site_lookup.site_entries`."""
+        if self.structure is not Structure.GENERAL:
+            return [
+                own & 3 if self.structure is Structure.PAULI else own for own in self.site_codes
+            ]
+        halves = (self.fold.halves(self.path, *each) for each in enumerate(self.site_codes))
+        return [_PAIR_COLUMNS.take(16 * u + v) for u, v in halves]
 
     @cached_property
     def layer_codes(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -124,11 +137,13 @@ def _planned(code: StabilizerCode, shape: NoiseShape, quick: bool) -> Plan:
         bases.append((rows[listed_rows(rows_of)], owners[listed_rows(rows_of)], tied))
         late = [each.qubits for each in shape.layers]
         candidates.append((network, with_late_tensors(basis.sweep, late)))
-    number, path = (cheapest_sweep if quick else cheapest_path)(candidates)
+    varying = -(-tableau.checks // 2)
+    number, path = cheapest_sweep(candidates, varying) if quick else cheapest_path(candidates)
     rows, owners, tied = bases[number]
     placement = choose_placement(tableau, support_probes(shape.supports), path, quick)
-    if not quick:
-        path = tuned_for_sharing(path, path.with_later_sites(placement.cleared))
+    shared = path.with_later_sites(placement.cleared)
+    path = path if quick else tuned_for_sharing(path, shared)
+    path = replace(path, fixed=frozenset(np.flatnonzero(shared).tolist()))
     fold = best_fold(path, tied) if is_general and not quick else Fold(tied)
     return Plan(
         tableau, shape.structure, shape.layers, rows, owners, fold.applied(path), placement, fold

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qec_tn._util.arrays import Array, namespace, pick
+from qec_tn._util.caches import keep_last
 from qec_tn.network.order.path import Path
 
 
@@ -35,17 +36,8 @@ class Fold:
 
     def settings(self, path: Path, indices: str) -> tuple[np.ndarray, np.ndarray]:
         """The number of u and that of v, for each entry of a tensor."""
-        both = np.zeros((2, 1), np.int32)
-        for index in indices:
-            size = path.sizes[index]
-            if index in self.tied:
-                side, own = size, np.tile(np.arange(size), (2, 1))
-            elif index == self.index:
-                side, own = self.side, np.array(np.triu_indices(self.side))
-            else:
-                own = np.indices([side := math.isqrt(size)] * 2).reshape(2, -1)
-            both = (side * both[:, :, None] + own[:, None].astype(np.int32)).reshape(2, -1)
-        return both[0], both[1]
+        kinds = [(index in self.tied, index == self.index, path.sizes[index]) for index in indices]
+        return _settings(tuple(kinds))
 
     def halves(self, path: Path, site: int, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The codes of u and of v for each entry of a site, from those of one set of bits."""
@@ -69,6 +61,19 @@ class Fold:
         positions[u, v] = np.arange(len(u))
         half = pick(namespace(outputs).pad(outputs, [(0, 0), (0, 1)]), (slice(None), positions))
         return half + half.conj().swapaxes(1, 2) if self.index else half
+
+
+@keep_last(64)
+def _settings(indices: tuple[tuple[bool, bool, int], ...]) -> tuple[np.ndarray, np.ndarray]:
+    both = np.zeros((2, 1), np.int32)
+    for is_tied, is_folded, size in indices:
+        side = size if is_tied else math.isqrt(size * (1 + is_folded))
+        if is_tied or is_folded:
+            own = np.array(np.diag_indices(side) if is_tied else np.triu_indices(side), np.int32)
+        else:
+            own = np.indices([side] * 2, np.int32).reshape(2, -1)
+        both = (side * both[:, :, None] + own[:, None]).reshape(2, -1)
+    return both[0], both[1]
 
 
 def best_fold(path: Path, tied: frozenset[str]) -> Fold:

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 from importlib.metadata import version
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ import opt_einsum
 
 from qec_tn._util.caches import keep_last
 from qec_tn._util.disk_cache import store
-from qec_tn.network.order.path import ENTRY_COST, TYPICAL_BATCH, Path
+from qec_tn.network.order.path import ENTRY_COST, NUMPY_ENTRY_COST, TYPICAL_BATCH, Path
 
 if TYPE_CHECKING:
     from cotengra import ContractionTree
@@ -74,10 +75,19 @@ def cheapest_path(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int
     return _remembered(networks, sweeps, lambda: _searched(networks, sweeps))
 
 
-def cheapest_sweep(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int, Path]:
-    """The same as `cheapest_path`, with no search."""
-    swept = (_best_sweep(network, list(map(int, sweep))) for network, sweep in candidates)
-    return min(enumerate(swept), key=lambda option: option[1].effort)
+def cheapest_sweep(
+    candidates: Sequence[tuple[Path, Sequence[int]]], varying: int
+) -> tuple[int, Path]:
+    """The same with no search. The last so many tensors of a sweep differ within a batch."""
+    options = []
+    for number, (network, sweep) in enumerate(candidates):
+        order, cut = list(map(int, sweep)), len(sweep) - varying
+        network = replace(network, fixed=frozenset(order[:cut]))
+        if len(order) > _FEW_TENSORS:
+            options.append((number, _best_sweep(network, order)))
+        else:
+            options.append((number, _swept(network, order[:cut], order[cut:][::-1])))
+    return min(options, key=lambda each: each[1].effort_of_rows(TYPICAL_BATCH, NUMPY_ENTRY_COST))
 
 
 def tuned_for_sharing(path: Path, shared: np.ndarray) -> Path:
@@ -172,9 +182,16 @@ def _tree(path: Path) -> "ContractionTree":
     )
 
 
-def _swept(network: Path, order: Sequence[int]) -> Path:
-    heads = [order[0], *range(len(order), 2 * len(order) - 1)]
-    return replace(network, steps=tuple(zip(heads[:-1], order[1:], strict=True)))
+def _swept(network: Path, *orders: Sequence[int]) -> Path:
+    """Along each order, and then over their results."""
+    steps: list[tuple[int, int]] = []
+
+    def merged(first: int, second: int) -> int:
+        steps.append((first, second))
+        return len(network.inputs) + len(steps) - 1
+
+    reduce(merged, [reduce(merged, order) for order in orders if len(order)])
+    return replace(network, steps=tuple(steps))
 
 
 def _lengthwise(network: Path) -> list[int]:

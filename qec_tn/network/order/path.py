@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 # Writing an entry and reading it back takes about as long as this many multiply-adds.
-ENTRY_COST = 16
+ENTRY_COST, NUMPY_ENTRY_COST = 16, 40
 TYPICAL_BATCH = 16
 _MAX_SLICES = 2**30
 
@@ -26,7 +26,8 @@ class Path:
     """A network in einsum form. Step i merges two tensors into tensor len(inputs) + i.
 
     The `sliced` indices take one value at a time. Those of the output lead it, and the caller loops
-    over them. Operations are multiply-adds for all slices; entries are those of one slice.
+    over them. Operations are multiply-adds for all slices; entries are those of one slice. The
+    `fixed` sites are the same in every row of a batch.
     """
 
     inputs: tuple[str, ...]
@@ -34,9 +35,10 @@ class Path:
     sizes: dict[str, int]
     steps: tuple[tuple[int, int], ...]
     sliced: str = ""
+    fixed: frozenset[int] = field(default=frozenset(), repr=False)
 
     def entries(self, indices: Iterable[str]) -> int:
-        return math.prod(self.sizes[index] for index in indices)
+        return math.prod(map(self.sizes.__getitem__, indices))
 
     def site_shape(self, site: int) -> list[int]:
         return [self.sizes[index] for index in self.inputs[site]]
@@ -47,12 +49,13 @@ class Path:
     @cached_property
     def merges(self) -> list[Merge]:
         terms = [frozenset(term) - set(self.sliced) for term in self.inputs]
-        uses = Counter(index for term in (*terms, self.output) for index in term)
+        uses = Counter("".join(self.inputs) + self.output)
         merges = []
         for left, right in self.steps:
-            uses.subtract([*terms[left], *terms[right]])
-            terms.append(frozenset(i for i in terms[left] | terms[right] if uses[i]))
-            uses.update(terms[-1])
+            shared = terms[left] & terms[right]
+            for index in shared:
+                uses[index] -= 1
+            terms.append(frozenset(i for i in terms[left] | terms[right] if uses[i] > 1))
             merges.append(Merge(left, right, terms[-1]))
         return merges
 
@@ -101,6 +104,22 @@ class Path:
     def effort(self) -> int:
         """A measure of time, in multiply-adds."""
         return self.operations + ENTRY_COST * self.entries(self.sliced) * self.total_entries
+
+    @cached_property
+    def row_entries(self) -> list[int]:
+        """Of each tensor that differs between the rows of a batch, and 0 for the others."""
+        varies = [site not in self.fixed for site in range(len(self.inputs))]
+        for left, right in self.steps:
+            varies.append(varies[left] or varies[right])
+        return [own and self.entries(term) for own, term in zip(varies, self.terms, strict=True)]
+
+    def effort_of_rows(self, count: int, entry_cost: float) -> float:
+        """What all rows share is counted once."""
+        rows = zip(self.row_entries, self.work, strict=True)
+        each = sum(
+            operations + entry_cost * entries for entries, (_, operations) in rows if entries
+        )
+        return self.operations + entry_cost * self.total_entries + (count - 1) * each
 
     def with_later_sites(self, shared: np.ndarray) -> np.ndarray:
         """Flags for the qubits, extended to the tensors after them, which never vary."""

@@ -13,15 +13,15 @@ from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.chi import Plan, draft_network
 from qec_tn.network.build.feasibility import require_chance
+from qec_tn.network.run import tiny_codes
 from qec_tn.network.run.contract import contract, contract_scaled, guard_gradient
 from qec_tn.network.run.rounding import error_per_term
-from qec_tn.network.run.small_jobs import host_share, may_skip_compiling, stays_on_host
+from qec_tn.network.run.small_jobs import host_share, may_skip_compiling, share_of, stays_on_host
 from qec_tn.network.run.workload import (
     Workload,
     fitted_for_gradients,
     fitted_network,
     prepare,
-    stored_bytes,
 )
 from qec_tn.noise.model import NoiseShape
 
@@ -31,17 +31,22 @@ def draft_share(code: StabilizerCode, shape: NoiseShape, count: int, budget: Bud
     require_chance(code, shape, count, budget)
     if not may_skip_compiling(budget):
         return float("inf")
-    draft = draft_network(code, shape)
-    return host_share(
-        draft, count, budget._replace(memory=budget.memory - stored_bytes(draft, count))
-    )
+    stored, terms = 3 * 16 * count * 16**code.k, tiny_codes.terms_of(code.tableau)
+    if tiny_codes.is_tiny(code.tableau, shape):
+        held = 10**6 + 16 * 4**code.k * (4**code.n + count * 2 ** (code.n + code.k))
+        return share_of(
+            count * 4 ** (code.n + code.k) + terms, stored + held, 2 * terms, 1, code.n, budget
+        )
+    room = budget._replace(memory=budget.memory - stored)
+    return host_share(draft_network(code, shape), count, room)
 
 
-def first_plan(code: StabilizerCode, shape: NoiseShape, count: int, budget: Budget) -> Plan:
-    """The one with which so many errors would start. It refuses them if they do not fit."""
-    if draft_share(code, shape, count, budget) < 1:
-        return draft_network(code, shape)
-    return fitted_network(code, shape, count, budget)
+def plan_unless_small(
+    code: StabilizerCode, shape: NoiseShape, count: int, budget: Budget
+) -> Plan | None:
+    """It refuses so many errors if they do not fit."""
+    is_small = draft_share(code, shape, count, budget) < 1
+    return None if is_small else fitted_network(code, shape, count, budget)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,7 @@ class ListedErrors:
 
     def blocks(self, tables: Tables, magnitudes: bool = False) -> Blocks:
         if self._stays_on_host(tables, "magnitudes" if magnitudes else "blocks"):
-            return contract(self._draft[0], tables, self._draft[1], magnitudes)
+            return self._on_host(np.asarray(tables), magnitudes)
         return on_host(contract(self.plan, tables, self.workload, magnitudes))
 
     def scaled_blocks(self, tables: Tables) -> tuple[Blocks, Exponents]:
@@ -105,6 +110,12 @@ class ListedErrors:
     def _draft(self) -> tuple[Plan, Workload]:
         plan = draft_network(self.code, self.shape)
         return plan, prepare(plan, self.errors, self.slots, self.budget, is_on_host=True)
+
+    def _on_host(self, tables: np.ndarray, magnitudes: bool) -> Array:
+        if tiny_codes.is_tiny(self.code.tableau, self.shape):
+            chis = tables[list(self.slots)]
+            return tiny_codes.chis_after(self.code.tableau, chis, self.errors, magnitudes)
+        return contract(self._draft[0], tables, self._draft[1], magnitudes)
 
     def _stays_on_host(self, tables: Array, program: str) -> bool:
         if is_traced(tables) or not may_skip_compiling(self.budget):

@@ -40,7 +40,7 @@ def qubit_sites(
     for start in range(0, len(qubits), _GROUP):
         table = pick(entries, rows[:, start : start + _GROUP]).reshape(len(rows), -1)
         for number, qubit in enumerate(qubits[start : start + _GROUP]):
-            positions, indices = _columns(plan, qubit), path.inputs[qubit]
+            positions, indices = plan.site_columns[qubit].astype(np.int32), path.inputs[qubit]
             factors = plan.fold.factors(path, qubit)
             if in_parts:  # The imaginary part of z is the real part of -i z.
                 positions, indices = (
@@ -77,11 +77,3 @@ def layer_sites(plan: Plan, tables: Array) -> dict[int, Array]:
 def hermitian(chis: Array) -> Array:
     """Changes no value, but keeps the gradient of a folded network Hermitian."""
     return (chis + chis.conj().swapaxes(-1, -2)) / 2
-
-
-def _columns(plan: Plan, qubit: int) -> np.ndarray:
-    codes = plan.site_codes[qubit].astype(np.int32)
-    if plan.structure is not Structure.GENERAL:
-        return codes & 3 if plan.structure is Structure.PAULI else codes
-    u, v = plan.fold.halves(plan.path, qubit, codes)
-    return 16 * (((u >> 2) - (v >> 2)) & 3) + 4 * (u & 3) + (v & 3)

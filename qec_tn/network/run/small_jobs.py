@@ -10,11 +10,12 @@ from collections.abc import Hashable
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
 from qec_tn._util.devices import is_cpu, is_under_mesh
+from qec_tn.network.order.path import NUMPY_ENTRY_COST
 from qec_tn.network.run.workload import Network, host_shape, value_bytes
 
 # In seconds on one core. Compiling includes the search for a good path.
 _PER_PROGRAM, _PER_COMPILED_TENSOR = 0.3, 0.03
-_PER_STEP, _PER_OPERATION, _PER_ENTRY = 4e-5, 2e-10, 8e-9
+_PER_STEP, _PER_EFFORT = 4e-5, 2e-10
 # A job that comes nearer to its budget is planned with care.
 _MARGIN = 4
 
@@ -22,19 +23,19 @@ _MARGIN = 4
 def host_share(network: Network, count: int, budget: Budget) -> float:
     """NumPy's time for so many rows, over that of compiling. Infinite if it may not take them."""
     path, (batches, size) = network.path, host_shape(network, count)
-    is_ample = (
-        _MARGIN * count * path.operations <= budget.operations
-        and _MARGIN * size * value_bytes(network) <= budget.memory
-    )
+    held = value_bytes(network) + 4 * size * max(path.row_entries) * network.entry_bytes
+    effort = path.effort_of_rows(count, NUMPY_ENTRY_COST) * network.entry_bytes / 16
+    return share_of(count * path.operations, held, effort, batches, len(path.inputs), budget)
+
+
+def share_of(
+    operations: int, held: int, effort: float, batches: int, tensors: int, budget: Budget
+) -> float:
+    is_ample = _MARGIN * operations <= budget.operations and _MARGIN * held <= budget.memory
     if not is_ample or not may_skip_compiling(budget):
         return float("inf")
-    each = (
-        (_PER_OPERATION * path.operations + _PER_ENTRY * path.total_entries)
-        * network.entry_bytes
-        / 16
-    )
-    seconds = count * each + batches * _PER_STEP * len(path.inputs)
-    return seconds / (_PER_PROGRAM + _PER_COMPILED_TENSOR * len(path.inputs))
+    seconds = _PER_EFFORT * effort + _PER_STEP * batches * tensors
+    return seconds / (_PER_PROGRAM + _PER_COMPILED_TENSOR * tensors)
 
 
 def may_skip_compiling(budget: Budget) -> bool:

@@ -39,7 +39,7 @@ class Tensor(NamedTuple):
 
     @property
     def shape(self) -> list[int]:
-        return [self._size(index) for index in self.indices]
+        return list(map(self._size, self.indices))
 
     def arranged(self, *groups: Iterable[str]) -> Array:
         """The values with one axis for the rows, and one for each group of indices."""
@@ -49,7 +49,7 @@ class Tensor(NamedTuple):
         if self.positions is None and order == self.indices:
             return self.values.reshape(target)
         if self.is_looked_up:
-            return _looked_up(self.values.reshape(rows, -1), *self._table(order)).reshape(target)
+            return _looked_up(self.values, *self._table(order)).reshape(target)
         # Neighbours that stay neighbours move as one axis, which keeps the transpose of low rank.
         runs: list[list[int]] = []
         for position in map(self.indices.index, order):
@@ -98,7 +98,8 @@ class Tensor(NamedTuple):
         positions, factors = self._table(PART + rest)
         positions = positions.reshape(2, -1)[[0, 1, 1, 0]]
         own = np.ones(positions.shape) if factors is None else factors.reshape(2, -1)[[0, 1, 1, 0]]
-        return Tensor(self.values, indices, self.sizes, positions, own * [[1], [1], [-1], [1]])
+        signed = (own * [[1], [1], [-1], [1]]).ravel()
+        return Tensor(self.values, indices, self.sizes, positions.ravel(), signed)
 
     def written_out(self) -> "Tensor":
         if self.positions is None:
@@ -120,12 +121,15 @@ class Tensor(NamedTuple):
     def _table(self, order: Iterable[str]) -> tuple[np.ndarray, np.ndarray | None]:
         """The positions and the factors, flat, for another order of the indices."""
         shape, axes = self.shape, [self.indices.index(index) for index in order]
-        moved = np.arange(math.prod(shape)).reshape(shape).transpose(axes).ravel()
-        positions = moved if self.positions is None else self.positions.ravel()[moved]
-        return positions, None if self.factors is None else self.factors.ravel()[moved]
+        positions = np.arange(math.prod(shape)) if self.positions is None else self.positions
+        factors = self.factors
+        return (
+            positions.reshape(shape).transpose(axes).ravel(),
+            None if factors is None else factors.reshape(shape).transpose(axes).ravel(),
+        )
 
     def _size(self, index: str) -> int:
-        return 2 if index in (PART, _NEXT_PART, _OTHER_PART) else self.sizes[index]
+        return self.sizes.get(index, 2)  # Parts are not listed.
 
 
 def multiply(
@@ -161,18 +165,24 @@ def _product(
     values = _matrix_products(
         small.arranged(batch, new, summed), large.arranged(batch, summed, old)
     )
+    values = values.reshape(max(len(small.values), len(large.values)), -1)
     return Tensor(values, "".join(batch + new + old).replace(_NEXT_PART, PART), large.sizes)
 
 
 def _matrix_products(left: Array, right: Array) -> Array:
     if not is_traced(left, right):
-        return left * right if left.shape[-1] == 1 else left @ right
+        if left.shape[3] == 1:
+            return left * right
+        if right.shape[:2] == (1, 1):  # One product for all rows.
+            return left.reshape(-1, left.shape[3]) @ right[0, 0]
+        return left @ right
     if jnp.iscomplexobj(left) and math.prod(left.shape[2:]) * right.shape[3] <= _MAX_INLINE_TERMS:
         return (left[..., None] * right[:, :, None]).sum(axis=3)
     return jnp.matmul(left, right, precision="highest")
 
 
-def _looked_up(rows: Array, positions: np.ndarray, factors: np.ndarray | None) -> Array:
+def _looked_up(values: Array, positions: np.ndarray, factors: np.ndarray | None) -> Array:
+    rows = values.reshape(len(values), -1)
     if is_traced(rows):
         numbers = jax.lax.GatherDimensionNumbers((0,), (1,), (1,))
         starts, sizes = positions.astype(np.int32)[:, None], (len(rows), 1)

@@ -20,7 +20,7 @@ from qec_tn.network.run.batches import batch_shape, cut, largest_batch
 from qec_tn.network.run.threads import thread_count
 from qec_tn.noise.model import NoiseShape
 
-HOST_BATCH_BYTES = 4 * 10**6
+_HOST_BATCH_ENTRIES = 2**18
 _HOST_SLAB = 1 << 16
 # Transposed copies of operands come on top of a path's peak.
 _COPIES = 3
@@ -82,7 +82,8 @@ def shape_for(network: Network, count: int, room: float, devices: Devices) -> tu
 
 def host_shape(network: Network, count: int) -> tuple[int, int]:
     """NumPy's batches are larger than XLA's, since each of its steps has a fixed cost."""
-    return batch_shape(count, value_bytes(network), HOST_BATCH_BYTES, ())
+    batches = max(1, -(-count // max(1, _HOST_BATCH_ENTRIES // max(1, *network.path.row_entries))))
+    return batches, max(1, -(-count // batches))
 
 
 def gradient_rows_for(network: Network, size: int, room: float) -> int | None:
