@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from os.path import exists
 from typing import TYPE_CHECKING, Any
 
 import qec_tn as qec
@@ -22,7 +22,7 @@ def paths_in(text: str) -> list[str]:
     """The file or the pair of files that the text names, if they exist."""
     named = _split(text)[0]
     pairs = ([named[:at], named[at + 1 :]] for at, mark in enumerate(named) if mark == ",")
-    return next((each for each in ([named], *pairs) if all(map(_exists, each))), [])
+    return next((each for each in ([named], *pairs) if all(map(exists, each))), [])
 
 
 def load_code(text: str) -> "qec.StabilizerCode":
@@ -35,14 +35,10 @@ def load_noise(text: str, values: Mapping[str, "Scalar"]) -> "Channel | list[Cha
     path, *more = paths_in(text)
     if more:
         raise ValueError(f"{text!r} names two files. Repeat --noise to apply one after the other.")
-
-    def time(word: str) -> "Scalar":
-        return values[word] if word in values else float(word)
-
     readers: dict[str, Callable[[str], object]] = {
         "form": str,
         "project": _flag,
-        "time": time,
+        "time": lambda word: values[word] if word in values else float(word),
         "time_unit": str,
         "qubits": _chosen,
     }
@@ -53,16 +49,9 @@ def time_of(text: str) -> str | None:
     return _split(text)[1].get("time")
 
 
-def _exists(name: str) -> bool:
-    try:
-        return bool(name) and Path(name).exists()
-    except OSError:  # Such as a name that is too long.
-        return False
-
-
 def _split(text: str) -> tuple[str, dict[str, str]]:
     found = _OPTIONS.search(text)
-    if _exists(text) or not found:
+    if exists(text) or not found:
         return text, {}
     pairs = (each[0][1:].partition("=") for each in _OPTION.finditer(found[0]))
     return text[: found.start()], {name.strip(): word.strip() for name, _, word in pairs}
@@ -71,11 +60,10 @@ def _split(text: str) -> tuple[str, dict[str, str]]:
 def _options(text: str, readers: Mapping[str, Callable[[str], object]]) -> dict[str, Any]:
     options = {}
     for name, word in _split(text)[1].items():
-        read = readers.get(name)
-        if read is None:
+        if name not in readers:
             raise ValueError(f"In {text!r}, {name!r} is not an option. {hint(name, readers)}")
         try:
-            options[name] = read(word)
+            options[name] = readers[name](word)
         except ValueError:
             raise ValueError(
                 f"In {text!r}, {name} cannot be {word!r}. Write it as in qubits=1..7, "

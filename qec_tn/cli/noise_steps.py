@@ -7,12 +7,11 @@ A step is a name with arguments or a file, on every qubit or on those listed aft
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import qec_tn as qec
 from qec_tn.cli import file_arguments
-from qec_tn.cli.vocabulary import NOISES, hint, usages
-from qec_tn.cli.words import call, number, split
+from qec_tn.cli.vocabulary import NOISES, call, hint, number, split, usages
 
 if TYPE_CHECKING:
     from qec_tn._util.arrays import Scalar
@@ -35,9 +34,8 @@ class _Step(NamedTuple):
 
     @property
     def is_file(self) -> bool:
-        return split(self.text)[0] not in usages(NOISES) and bool(
-            file_arguments.paths_in(self.text)
-        )
+        is_named = split(self.text)[0] in usages(NOISES)
+        return not is_named and bool(file_arguments.paths_in(self.text))
 
     @property
     def words(self) -> Sequence[str | None]:
@@ -45,19 +43,17 @@ class _Step(NamedTuple):
         return [file_arguments.time_of(self.text)] if self.is_file else split(self.text)[1]
 
 
-def parse_noise(texts: Sequence[str], mix: Sequence[str] | None, code: "AnyCode") -> "Noise":
+def parse_noise(texts: list[str], mix: list[str] | None, code: "AnyCode") -> "Noise":
     return parse_family(texts, mix, [], [code])()
 
 
 def parse_family(
-    texts: Sequence[str],
-    mix: Sequence[str] | None,
-    names: Sequence[str],
-    codes: Sequence["AnyCode"],
+    texts: list[str], mix: list[str] | None, names: list[str], codes: list["AnyCode"]
 ) -> Callable[..., "Noise"]:
     """The names stand for parameters. A bare noise takes them all, in order."""
-    weights, extra_texts = _weights_and_texts(mix or ())
-    steps, extras = ([_step(text, names) for text in own] for own in (texts, extra_texts))
+    cases = list(map(_case, mix or ()))
+    weights = [weight for weight, _ in cases]
+    steps, extras = [_step(text, names) for text in texts], [_step(t, names) for _, t in cases]
     for name in names:
         if name not in weights and not any(name in step.words for step in steps + extras):
             raise ValueError(
@@ -80,12 +76,10 @@ def parse_family(
     return family
 
 
-def _weights_and_texts(mix: Sequence[str]) -> tuple[list[str], list[str]]:
-    found = [re.fullmatch(r"\s*([\w.+-]+)\s*=(.+)", text) for text in mix]
-    if None in found:
-        wrong = mix[found.index(None)]
-        raise ValueError(f"--mix takes WEIGHT=NOISE, as in 0.01=depolarizing:0.2, got {wrong!r}.")
-    return [each[1] for each in found if each], [each[2] for each in found if each]
+def _case(text: str) -> tuple[str, str]:
+    if found := re.fullmatch(r"\s*([\w.+-]+)\s*=(.+)", text):
+        return found[1], found[2]
+    raise ValueError(f"--mix takes WEIGHT=NOISE, as in 0.01=depolarizing:0.2, got {text!r}.")
 
 
 def _rest(chances: list["Scalar"]) -> "Scalar":
@@ -142,17 +136,16 @@ def _argument(word: str, values: Values, text: str) -> "Scalar":
     return values[word] if word in values else number(word, float, text)
 
 
-def _composed(steps: Sequence[_Step], built: Mapping[_Step, Any], n: int) -> "Noise":
+def _composed(steps: Sequence[_Step], built: Mapping[_Step, "Channels"], n: int) -> "Noise":
     if any(step.sites for step in steps):
         return qec.noise.local([pair for step in steps for pair in _placed(step, built[step], n)])
     channels = [built[step] for step in steps]
     lengths = sorted({len(each) for each in channels if isinstance(each, list)})
-    if not lengths:
-        return qec.noise.compose(*channels)
     if len(lengths) > 1:
         raise ValueError(f"The noise files are for {lengths} qubits. Give all the same number.")
-    lists = (each if isinstance(each, list) else [each] * lengths[0] for each in channels)
-    return [qec.noise.compose(*own) for own in zip(*lists, strict=True)]
+    lists = (each if isinstance(each, list) else [each] * max([1, *lengths]) for each in channels)
+    composed = [qec.noise.compose(*own) for own in zip(*lists, strict=True)]
+    return composed if lengths else composed[0]
 
 
 def _placed(step: _Step, channel: "Channels", n: int) -> list["Placed"]:

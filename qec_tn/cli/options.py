@@ -1,13 +1,29 @@
-"""Options that several commands share."""
+"""The options that commands share, and how they reach the library's entry points."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial, wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
-import typer
+from typer import Argument, Option
 
-from qec_tn._util.budget import DEFAULT_MEMORY, format_bytes
-from qec_tn.cli import vocabulary
+from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, format_bytes
+from qec_tn.cli import specs
+from qec_tn.cli.output import check_picture
+from qec_tn.cli.vocabulary import CODES, DECODERS, METHODS, NOISES
+
+Result = TypeVar("Result")
+Command = Callable[..., None]
+
+NOISE_HELP = (
+    f"A file, or on every qubit: {', '.join(NOISES)}. AXIS is x, y, z or three numbers. Add @0,3 "
+    "for some qubits only, or @0-1,1-2 for pairs. Repeat the option to apply several in order."
+)
+Code = Annotated[str, Argument(help=f"A file, HX_FILE,HZ_FILE, or {', '.join(CODES)}.")]
+Noise = Annotated[list[str], Option(help=NOISE_HELP)]
 
 
 class Decoding(StrEnum):
@@ -15,57 +31,104 @@ class Decoding(StrEnum):
     HARD = "hard"
 
 
-MEMORY = format_bytes(DEFAULT_MEMORY)
-NOISE_HELP = (
-    f"A file, or on every qubit: {', '.join(vocabulary.NOISES)}. AXIS is x, y, z or three numbers. "
-    "Add @0,3 for some qubits only, or @0-1,1-2 for pairs. Repeat the option to apply several in "
-    "order."
-)
+@dataclass
+class Job:
+    """The shared options. Those that a command does not take stay at their defaults."""
 
-Code = Annotated[
-    str, typer.Argument(help=f"A file, HX_FILE,HZ_FILE, or {', '.join(vocabulary.CODES)}.")
-]
-Noise = Annotated[list[str], typer.Option(help=NOISE_HELP)]
-Mix = Annotated[
-    list[str] | None,
-    typer.Option(
-        help="WEIGHT=NOISE: with this chance, that noise follows on the whole code at once. Repeat "
-        "the option for other cases."
-    ),
-]
-Decoder = Annotated[str, typer.Option(help=f"One of {', '.join(vocabulary.DECODERS)}.")]
-Levels = Annotated[int, typer.Option(min=1, help="Concatenate the code with itself to this depth.")]
-Outer = Annotated[
-    list[str] | None, typer.Option(help="A further code on top. Repeat the option for more.")
-]
-SoftOrHard = Annotated[
-    Decoding | None,
-    typer.Option(
-        help="soft is the optimal decoder of the whole code, and the default with --decoder "
-        "optimal. hard applies the decoder level by level, and is the default with any other."
-    ),
-]
-Reduce = Annotated[bool, typer.Option(help="Contract one syndrome of each class.")]
-MaxWeight = Annotated[
-    int | None, typer.Option(help="Bound the infidelity from the errors up to this weight.")
-]
-Method = Annotated[str, typer.Option(help=f"One of {', '.join(vocabulary.METHODS)}.")]
-Readout = Annotated[
-    str | None, typer.Option(help="A[,B[,REPEATS]]: the chances of reading 0 and 1 correctly.")
-]
-Shots = Annotated[int | None, typer.Option(help="Estimate from this many samples.")]
-Seed = Annotated[int | None, typer.Option(help="For --shots. By default, 0.")]
-Importance = Annotated[
-    bool, typer.Option(help="For --shots: also draw the rare syndromes on which decoding fails.")
-]
-Rtol = Annotated[
-    float | None, typer.Option(help="Stop at this relative error, with --shots as the most.")
-]
-Devices = Annotated[
-    str | None,
-    typer.Option(help="A platform, numbers or both: cpu, 0,1 or gpu:0,1. By default, all."),
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Plot = Annotated[Path | None, typer.Option(help="Also draw the result, as .png, .pdf or .svg.")]
-Memory = Annotated[str, typer.Option(help="Refuse jobs that need more memory, such as 8GB.")]
-Operations = Annotated[float, typer.Option(help="Refuse jobs that need more multiply-adds.")]
+    mix: Annotated[
+        list[str] | None,
+        Option(
+            help="WEIGHT=NOISE: with this chance, that noise follows on the whole code at once. "
+            "Repeat the option for other cases."
+        ),
+    ] = None
+    decoder: Annotated[str, Option(help=f"One of {', '.join(DECODERS)}.")] = "optimal"
+    levels: Annotated[
+        int, Option(min=1, help="Concatenate the code with itself to this depth.")
+    ] = 1
+    outer: Annotated[
+        list[str] | None, Option(help="A further code on top. Repeat the option for more.")
+    ] = None
+    decoding: Annotated[
+        Decoding | None,
+        Option(
+            help="soft is the optimal decoder of the whole code, and the default with --decoder "
+            "optimal. hard applies the decoder level by level, and is the default with any other."
+        ),
+    ] = None
+    reduce: Annotated[bool, Option(help="Contract one syndrome of each class.")] = True
+    max_weight: Annotated[
+        int | None, Option(help="Bound the infidelity from the errors up to this weight.")
+    ] = None
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto"
+    readout: Annotated[
+        str | None, Option(help="A[,B[,REPEATS]]: the chances of reading 0 and 1 correctly.")
+    ] = None
+    shots: Annotated[int | None, Option(help="Estimate from this many samples.")] = None
+    seed: Annotated[int | None, Option(help="For --shots. By default, 0.")] = None
+    importance: Annotated[
+        bool, Option(help="For --shots: also draw the rare syndromes on which decoding fails.")
+    ] = True
+    rtol: Annotated[
+        float | None, Option(help="Stop at this relative error, with --shots as the most.")
+    ] = None
+    memory_budget: Annotated[
+        str, Option(help="Refuse jobs that need more memory, such as 8GB.")
+    ] = format_bytes(DEFAULT_MEMORY)
+    max_operations: Annotated[float, Option(help="Refuse jobs that need more multiply-adds.")] = (
+        DEFAULT_OPERATIONS
+    )
+    devices: Annotated[
+        str | None,
+        Option(help="A platform, numbers or both: cpu, 0,1 or gpu:0,1. By default, all."),
+    ] = None
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
+    plot: Annotated[Path | None, Option(help="Also draw the result, as .png, .pdf or .svg.")] = None
+
+    def __post_init__(self) -> None:
+        check_picture(self.plot)
+
+    def check_sampling(self) -> None:
+        given = {
+            "--seed": self.seed is not None,
+            "--no-importance": not self.importance,
+            "--rtol": self.rtol is not None,
+        }
+        for option, is_given in given.items():
+            if is_given and self.shots is None:
+                raise ValueError(f"{option} has no effect without --shots.")
+
+    def bound(self, entry_point: Callable[..., Result], *codes: object) -> Callable[..., Result]:
+        """The entry point with each option that it has an argument for, to run on these codes."""
+        parsed = vars(self) | {
+            "method": specs.parse_choice(self.method, "--method", METHODS),
+            "decoder": specs.parse_decoder(self.decoder, self.decoding, *codes),
+            "devices": specs.parse_devices(self.devices),
+            "readout": specs.parse_readout(self.readout),
+            "seed": None if self.shots is None else self.seed or 0,
+        }
+        names = inspect.signature(entry_point).parameters.keys() & parsed.keys()
+        return partial(entry_point, **{name: parsed[name] for name in names})
+
+    def record(self, code: str, noise: list[str] | None) -> dict[str, object]:
+        """The start of the JSON output."""
+        return {"code": code, "noise": noise} | ({"mix": self.mix} if self.mix else {})
+
+
+def taking(names: str) -> Callable[[Command], Command]:
+    """Show Typer these parameters, in this order. Those of `Job` arrive as the first argument."""
+
+    def decorate(command: Command) -> Command:
+        shared = inspect.signature(Job).parameters
+        known = {**shared, **inspect.signature(command).parameters}
+        new_job: Callable[..., Job] = Job
+
+        @wraps(command)
+        def with_job(**given: object) -> None:
+            job = new_job(**{name: given.pop(name) for name in shared if name in given})
+            command(job, **given)
+
+        vars(with_job)["__signature__"] = inspect.Signature([known[n] for n in names.split()])
+        return with_job
+
+    return decorate

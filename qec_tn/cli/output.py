@@ -3,9 +3,8 @@
 import io
 import json
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from qec_tn._util.atomic_writes import write_atomically
@@ -19,16 +18,9 @@ def print_json(record: dict[str, object]) -> None:
     print(json.dumps(record, allow_nan=False))
 
 
-@contextmanager
-def plain_warnings() -> Iterator[None]:
+def print_warning(message: Warning | str, *_: object, **__: object) -> None:
     """On standard error, without the file and line that Python adds."""
-
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        print(f"warning: {message}", file=sys.stderr)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        yield
+    print(f"warning: {message}", file=sys.stderr)
 
 
 def working() -> AbstractContextManager[object]:

@@ -14,8 +14,7 @@ from qec_tn.results.sampled_result import SampledResult
 from qec_tn.results.solution import ClassView
 from qec_tn.results.summary import format_table
 from qec_tn.symmetry.group import Symmetries, Symmetry
-from qec_tn.symmetry.unitaries import StateSymmetry
-from qec_tn.symmetry.views import SyndromeClass
+from qec_tn.symmetry.unitaries import StateSymmetries, StateSymmetry
 
 _MAX_CLASS_ROWS = 50
 _MAX_NESTED_CLASSES = 10_000
@@ -38,28 +37,25 @@ def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
         classes = solution.classes() if solution.is_listed else None
     except TooLargeError:
         classes = None
-    if classes is None or (
-        result.method == SoftDecoding.name and len(classes) > _MAX_NESTED_CLASSES
-    ):
+    is_nested = result.method == SoftDecoding.name
+    if classes is None or (is_nested and len(classes) > _MAX_NESTED_CLASSES):
         return record | {"classes": None}
     totals = zip(classes, *(each.tolist() for each in class_totals(result)), strict=True)
-    return record | {
-        "classes": [
-            _of_class(each) | {"probability": probability, "infidelity": infidelity}
-            for each, probability, infidelity in totals
-        ],
-    }
+    rows = [_of_class(each) | {"probability": p, "infidelity": r} for each, p, r in totals]
+    return record | {"classes": rows}
 
 
 def panels_of(result: ExactResult | SampledResult) -> list[Callable[..., object]]:
     """The classes, where the result has them, and the error of the average channel."""
-    panels = [partial(plot.transfer_matrix, result.average, error=True)]
+    error = partial(plot.transfer_matrix, result.average, error=True)
     if isinstance(result, ExactResult) and hasattr(result, "classes"):
-        return [partial(plot.classes, result), *panels]
-    return [*panels]
+        return [partial(plot.classes, result), error]
+    return [error]
 
 
-def of_group(group: Symmetries, classes: Sequence[SyndromeClass] | None) -> dict[str, object]:
+def of_group(
+    group: Symmetries | StateSymmetries, classes: Sequence[ClassView] | None
+) -> dict[str, object]:
     return {
         "order": group.order,
         "complete": group.complete,
@@ -68,10 +64,8 @@ def of_group(group: Symmetries, classes: Sequence[SyndromeClass] | None) -> dict
     }
 
 
-def class_table(classes: Sequence[SyndromeClass]) -> str:
-    rows = [
-        [str(each.representative) or "-", f"{each.size:,}"] for each in classes[:_MAX_CLASS_ROWS]
-    ]
+def class_table(classes: Sequence[ClassView]) -> str:
+    rows = [[str(own.representative) or "-", f"{own.size:,}"] for own in classes[:_MAX_CLASS_ROWS]]
     lines = [f"{len(classes):,} classes of syndromes", format_table([["syndrome", "size"], *rows])]
     if len(classes) > _MAX_CLASS_ROWS:
         lines.append(f"{len(classes) - _MAX_CLASS_ROWS:,} more; --json lists them all")

@@ -1,5 +1,6 @@
-"""Codes, decoders, grids and readout as they are written on the command line."""
+"""Codes, decoders, grids, readout and devices as they are written on the command line."""
 
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -7,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import qec_tn as qec
 from qec_tn.cli import file_arguments
-from qec_tn.cli.vocabulary import CODES, DECODERS, METHODS, hint, usages
-from qec_tn.cli.words import call, number, split
+from qec_tn.cli.vocabulary import CODES, DECODERS, call, hint, number, split, usages
 
 if TYPE_CHECKING:
+    import jax
+
     from qec_tn.codes.concatenated import AnyCode
 
 _MAX_GRID_COUNT = 10**7
 _MAX_LEVELS = 1000
+_DEVICES = re.compile(r"([a-z]+)?(?:(?(1):)(\d+(?:,\d+)*))?")
 
 
 def parse_code(text: str) -> "AnyCode":
@@ -29,7 +32,7 @@ def parse_code(text: str) -> "AnyCode":
     raise ValueError(f"{text!r} is neither a file nor a known code. {hint(name, CODES)}")
 
 
-def parse_levels(text: str, levels: int, outer: Sequence[str] | None) -> "AnyCode":
+def parse_levels(text: str, levels: int, outer: Sequence[str] | None = None) -> "AnyCode":
     if levels > _MAX_LEVELS:
         raise ValueError(f"A code can have at most {_MAX_LEVELS:,} levels, got {levels:,}.")
     stack: list[Any] = [parse_code(text)] * levels + list(map(parse_code, outer or ()))
@@ -82,10 +85,6 @@ def parse_grid(texts: Sequence[str]) -> dict[str, list[float]]:
     return grid
 
 
-def parse_method(text: str) -> str:
-    return parse_choice(text, "--method", METHODS)
-
-
 def parse_readout(text: str | None) -> "qec.Readout | None":
     if text is None:
         return None
@@ -93,3 +92,28 @@ def parse_readout(text: str | None) -> "qec.Readout | None":
     if len(words) > 3:
         raise ValueError(f"--readout takes A[,B[,REPEATS]], got {text!r}.")
     return qec.Readout(*map(number, words, (float, float, int), [text] * 3))
+
+
+def parse_devices(text: str | None) -> "list[jax.Device] | None":
+    """A platform such as 'gpu', positions in its list such as '0,1', or both as 'gpu:0,1'."""
+    if text is None:
+        return None
+    match = _DEVICES.fullmatch(text.lower().replace(" ", ""))
+    if not match or not match[0]:
+        raise ValueError(f"Cannot read --devices {text!r}. Write it like cpu, 0,1 or gpu:0,1.")
+    import jax
+
+    platform, numbers = match.groups()
+    try:
+        present = jax.devices(platform)
+    except RuntimeError:
+        raise ValueError(
+            f"JAX finds no {platform!r} device for --devices, only {jax.default_backend()!r}. For "
+            'NVIDIA GPUs, install with: pip install ".[cuda]"'
+        ) from None
+    chosen = list(map(int, numbers.split(","))) if numbers else range(len(present))
+    if max(chosen) >= len(present) or len(set(chosen)) < len(chosen):
+        raise ValueError(
+            f"--devices takes distinct numbers from 0 to {len(present) - 1} here, got {text!r}."
+        )
+    return [present[number] for number in chosen]

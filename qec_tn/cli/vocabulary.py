@@ -1,7 +1,12 @@
-"""The names that the command line knows. They are plain text, so that help needs no JAX."""
+"""The names on the command line, and their arguments. They are text, so help needs no JAX."""
 
 import difflib
-from collections.abc import Iterable
+import inspect
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 CODES = {
     "three_qubit": "The bit-flip code on 3 qubits",
@@ -32,11 +37,9 @@ CODE_FILES = {
     "FILE": "Pauli strings or a matrix. Options: layout=interleaved, qubits=7",
     "HX_FILE,HZ_FILE": "A CSS code from two matrices",
 }
-NOISE_FILES = {
+OTHER_NOISES = {
     "FILE": "Kraus, transfer or Choi matrices. Options: form=ptm, project=True",
     "FILE,time=TIME": "A table of T1 and T2. Options: time_unit=ns, qubits=5,1,8..10",
-}
-CORRELATED = {
     "NOISE@0,3": "On these qubits only",
     "NOISE@0-1,1-2": "On these pairs, for depolarizing:P, rotation:THETA,ZZ or a file",
     "--mix WEIGHT=NOISE": "Follows the rest with this chance, on the whole code at once",
@@ -59,9 +62,33 @@ def hint(name: str, listed: Iterable[str]) -> str:
 
 
 def as_text() -> str:
-    sections = {"Codes": CODES | CODE_FILES, "Noises": NOISES | NOISE_FILES | CORRELATED}
+    sections = {"Codes": CODES | CODE_FILES, "Noises": NOISES | OTHER_NOISES}
     width = max(len(usage) for section in sections.values() for usage in section)
     return "\n\n".join(
         "\n".join([title, *(f"  {usage:{width}}  {text}" for usage, text in section.items())])
         for title, section in sections.items()
     )
+
+
+def split(text: str) -> tuple[str, list[str]]:
+    """The parts of `name:argument,argument`."""
+    name, *words = re.findall(r"[^\s:,()]+", text) or [""]
+    return name.lower().replace("-", "_"), words
+
+
+def number(word: str, kind: Callable[[str], Value], text: str) -> Value:
+    try:
+        return kind(word)
+    except ValueError:
+        expected = "an integer" if kind is int else "a number"
+        raise ValueError(f"In {text!r}, {word!r} is not {expected}.") from None
+
+
+def call(
+    build: Callable[..., Value], usage: str, arguments: Sequence[object], text: str, **named: int
+) -> Value:
+    try:
+        inspect.signature(build).bind(*arguments)
+    except TypeError:
+        raise ValueError(f"{text!r} has the wrong number of arguments. Write {usage}.") from None
+    return build(*arguments, **named)
