@@ -4,7 +4,6 @@ Matplotlib is imported at the first call.
 """
 
 from qec_tn.plot.breakdown import classes, transfer_matrix
-from qec_tn.plot.crossings import threshold
-from qec_tn.plot.curves import sweep
+from qec_tn.plot.curves import sweep, threshold
 
 __all__ = ["classes", "sweep", "threshold", "transfer_matrix"]

@@ -1,6 +1,6 @@
 """A channel's transfer matrix, and the classes of syndromes that make up a result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -45,13 +45,13 @@ def transfer_matrix(channel: Channel, *, error: bool = False, ax: "Axes | None" 
     matrix = forms.chi_to_ptm(metrics.error_part(chi) if error else chi)
     label = "transfer matrix" + " minus identity" * error
     limit = np.abs(matrix).max() or 1.0
-    colors: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    colors, least = "RdBu_r", -limit
     if np.iscomplexobj(matrix):
         matrix, label = np.abs(matrix), f"modulus of {label}"
-        colors |= {"cmap": "Reds", "vmin": 0}
+        colors, least = "Reds", 0
 
     ax = axes_for(ax, (5.0, 4.0))
-    ax.figure.colorbar(ax.imshow(matrix, **colors), ax=ax, label=label)
+    ax.figure.colorbar(ax.imshow(matrix, colors, vmin=least, vmax=limit), ax=ax, label=label)
     ax.set(xlabel="input", ylabel="output")
     side = len(matrix)
     if side <= _MAX_NAMED_SIDE:

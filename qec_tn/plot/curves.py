@@ -1,21 +1,28 @@
-"""The infidelities of a sweep, with their errors."""
+"""The infidelities of a sweep, with their errors, and the points where they cross."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from qec_tn.channels.channel import Channel, require_channel
 from qec_tn.plot.canvas import PLAIN, add_legend, axes_for
+from qec_tn.results.threshold_value import Threshold
 from qec_tn.sweeps.grid import Grid
 from qec_tn.sweeps.table import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.typing import ColorType
+    from matplotlib.lines import Line2D
 
 _STANDARD_ERRORS = 2
 _BARS, _UNTRUSTED = "error bars", "error bar not trusted"
+# A threshold is drawn within this fraction of its value.
+_WINDOW = 0.4
+_POINTS_EACH_SIDE = 8
+# Curves that agree to this relative accuracy, far above their rounding, are not apart.
+_EQUAL = 1e-9
 
 
 class Curve(NamedTuple):
@@ -60,11 +67,11 @@ def sweep(
         log: Use logarithmic axes, unless they would hide a point that is zero or negative.
         ax: The Matplotlib axes to draw on and return. By default, those of a new figure.
     """
-    curves = curves_of(sweeps, x)
+    curves = _curves_of(sweeps, x)
     if physical is not None:
         curves = [each._replace(points=_physical_infidelities(physical, each)) for each in curves]
     ax = axes_for(ax)
-    lines = draw_curves(ax, curves)
+    lines = _draw(ax, curves)
     points = np.concatenate([each.points for each in curves])
     if physical is not None:
         ends = [points.min(), points.max()]
@@ -85,7 +92,40 @@ def sweep(
     return ax
 
 
-def curves_of(results: tuple[object, ...], x: str | None) -> list[Curve]:
+def threshold(*results: float | Sweep, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Infidelities near a threshold, with the crossings marked.
+
+    Args:
+        *results: What `qec_tn.threshold` returned; its curves are computed now, at 17 points. Or
+            sweeps, where each code is crossed with the next. A crossing is then marked by the
+            nearest points of the grid on both sides at which the two bands are apart.
+        x: For sweeps, the parameter along the horizontal axis; by default the first. For a
+            threshold, the name to give that axis.
+        ax: The Matplotlib axes to draw on and return. By default, those of a new figure.
+    """
+    if len(results) == 1 and isinstance(results[0], Threshold):
+        return _around(results[0], "noise parameter" if x is None else x, ax)
+    if any(isinstance(each, float) for each in results):
+        raise TypeError(
+            "Give one threshold, just as qec_tn.threshold returned it, or sweeps. A rounded or "
+            "copied threshold is a plain number, which has no curves."
+        )
+    curves = _curves_of(results, x)
+    ax = axes_for(ax)
+    lines, spans = _draw(ax, curves), []
+    for number, first in enumerate(curves):
+        later = (i for i in range(number + 1, len(curves)) if curves[i].fixed == first.fixed)
+        if (partner := next(later, None)) is None:
+            continue
+        second, color = curves[partner], lines[partner].get_color()
+        for low, high in _crossing_ranges(first, second):
+            label = f"{first.code} crosses {second.code} between {low:.4g} and {high:.4g}"
+            spans.append(ax.axvspan(low, high, color=color, alpha=0.12, lw=0, label=label))
+    add_legend(ax, [*lines, *spans])
+    return ax
+
+
+def _curves_of(results: tuple[object, ...], x: str | None) -> list[Curve]:
     sweeps = [each for each in results if isinstance(each, Sweep)]
     if not sweeps or len(sweeps) < len(results):
         given = ", ".join(type(each).__name__ for each in results) or "nothing"
@@ -94,27 +134,24 @@ def curves_of(results: tuple[object, ...], x: str | None) -> list[Curve]:
     return [curve for each in sweeps for curve in _split(each, x)]
 
 
-def draw_curves(ax: "Axes", curves: list[Curve]) -> list[Any]:
+def _draw(ax: "Axes", curves: list[Curve]) -> list["Line2D"]:
     lines = []
     for curve in curves:
-        (line,) = ax.plot(curve.points, curve.values, "o-", markersize=3, label=curve.label)
-        lines.append(line)
+        lines += ax.plot(curve.points, curve.values, "o-", markersize=3, label=curve.label)
+        color = lines[-1].get_color()
         if curve.band:
             shade = ax.fill_between if len(curve.points) > 1 else ax.vlines
-            shade(curve.points, curve.lower, curve.upper, color=line.get_color(), alpha=0.25)
-        if curve.trusted is not None:
-            _draw_error_bars(ax, curve, ~curve.trusted, line.get_color())
+            shade(curve.points, curve.lower, curve.upper, color=color, alpha=0.25)
+        if curve.trusted is None:
+            continue
+        ends = np.column_stack([curve.lower, curve.upper, np.nan * curve.values]).ravel()
+        ax.plot(curve.points.repeat(3), ends, "_-", markersize=4, lw=1, color=color, gid=_BARS)
+        if (doubted := ~curve.trusted).any():
+            label = None if _UNTRUSTED in ax.get_legend_handles_labels()[1] else _UNTRUSTED
+            ax.plot(curve.points[doubted], curve.values[doubted], "x", color="0.2", label=label)
     ax.set_xlabel(curves[0].parameter, **PLAIN)
     ax.set_ylabel("logical infidelity")
     return lines
-
-
-def _draw_error_bars(ax: "Axes", curve: Curve, doubted: np.ndarray, color: "ColorType") -> None:
-    ends = np.column_stack([curve.lower, curve.upper, np.nan * curve.values]).ravel()
-    ax.plot(curve.points.repeat(3), ends, "_-", markersize=4, lw=1, color=color, gid=_BARS)
-    if doubted.any():
-        label = None if _UNTRUSTED in ax.get_legend_handles_labels()[1] else _UNTRUSTED
-        ax.plot(curve.points[doubted], curve.values[doubted], "x", color="0.2", label=label)
 
 
 def _split(result: Sweep, x: str) -> list[Curve]:
@@ -151,3 +188,33 @@ def _physical_infidelities(family: Callable[..., Channel], curve: Curve) -> np.n
     grid = Grid(family, {curve.parameter: curve.points, **curve.fixed})
     noises = map(grid.noise_at, grid.points(np.arange(grid.size)))
     return np.array([require_channel(each, "What physical returns").infidelity for each in noises])
+
+
+def _crossing_ranges(first: Curve, second: Curve) -> Iterator[tuple[float, float]]:
+    """Only points that both grids have are compared, so nothing rests on interpolation."""
+    ours, theirs = np.nonzero(np.isclose(first.points[:, None], second.points, 1e-12, 0))
+    above = first.lower[ours] > second.upper[theirs] * (1 + _EQUAL)
+    below = second.lower[theirs] > first.upper[ours] * (1 + _EQUAL)
+    for before, after in pairwise(np.flatnonzero(above | below)):
+        if above[before] != above[after]:
+            yield first.points[ours[before]], first.points[ours[after]]
+
+
+def _around(found: Threshold, parameter: str, ax: "Axes | None") -> "Axes":
+    kind, _, (low, high), infidelities = found.crossing
+    value = float(found)
+    reach = _WINDOW * (abs(value) or high - low)
+    left = np.linspace(max(low, value - reach), value, _POINTS_EACH_SIDE, endpoint=False)
+    points = [*left, *np.linspace(value, min(high, value + reach), _POINTS_EACH_SIDE + 1)]
+    rows = [infidelities(float(point)) for point in points]
+
+    ax = axes_for(ax)
+    lines = []
+    for name in rows[0]:
+        style, color = (":", "0.4") if name == "physical" else (None, None)
+        lines += ax.plot(points, [row[name] for row in rows], label=name, ls=style, color=color)
+    lines.append(ax.axvline(value, color="k", linestyle="--", lw=1, label=f"{kind} {value:.6g}"))
+    ax.set_xlabel(parameter, **PLAIN)
+    ax.set_ylabel("logical infidelity")
+    add_legend(ax, lines)
+    return ax
