@@ -17,6 +17,7 @@ from qec_tn.noise.formats import (
     records,
     relaxation,
 )
+from qec_tn.noise.formats.calibration import columns_of
 
 _NESTED_LIST = re.compile(r'\s*(\[\s*\{|\[\s*\[\s*([\[{"]|[^\s,\]]+\s*,))')
 
@@ -49,7 +50,7 @@ def load(
         content, comments = _parsed(reading.read_bytes(path))
         is_text = isinstance(content, str)
         table = delimited.read(str(content)) if is_text else records.read(content, comments)
-        if table and time is None and not relaxation.has_duration(table):
+        if table and time is None and "time" not in columns_of(table):
             # T1 and T2 may only describe the qubit on which a channel was measured.
             table = None if named.names_a_form(content) else table
         if table:
@@ -61,11 +62,8 @@ def load(
                 "time and time_unit are for a table of T1 and T2, but no header names both. Name "
                 "the columns as in 'qubit, T1 (us), T2 (us)'."
             )
-        if is_text:
-            return interpretation.to_noise(
-                number_rows.read(reading.to_lines(str(content))), form, project, chosen
-            )
-        return interpretation.to_noise(named.read(content, comments), form, project, chosen)
+        numbers = number_rows.read(str(content)) if is_text else named.read(content, comments)
+        return interpretation.to_noise(numbers, form, project, chosen)
 
 
 def _parsed(data: bytes) -> tuple[object, list[Line]]:

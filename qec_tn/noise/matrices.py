@@ -11,7 +11,7 @@ from qec_tn._util.shapes import Amplitudes
 from qec_tn.channels import checks, forms
 from qec_tn.channels.channel import Channel, ChiChannel, MatrixChannel
 from qec_tn.channels.traits import Structure, Traits, opaque_traits, traits_by_value
-from qec_tn.noise import diagnosis, projection
+from qec_tn.noise import projection
 
 
 class TransferChannel(MatrixChannel):
@@ -68,8 +68,7 @@ def from_kraus(operators: ArrayLike, *, project: bool = False) -> Channel:
         >>> qec.noise.from_kraus([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]]).chi.shape
         (4, 4)
     """
-    stack = checks.as_array(operators, "operators", complex)
-    _require_shape(stack, "operators", "a list of square matrices", ndim=3, base=2)
+    stack = _shaped(operators, "operators", ndim=3, base=2)
     return _physical(KrausChannel(stack), "kraus", project)
 
 
@@ -80,9 +79,7 @@ def from_unitary(unitary: ArrayLike, *, project: bool = False) -> Channel:
         unitary: The d by d matrix U.
         project: Replace a matrix that is not quite unitary by the nearest one that is.
     """
-    matrix = checks.as_array(unitary, "unitary", complex)
-    _require_shape(matrix, "unitary", "a square matrix", ndim=2, base=2)
-    return _physical(KrausChannel(matrix[None]), "unitary", project)
+    return _physical(KrausChannel(_shaped(unitary, "unitary", base=2)[None]), "unitary", project)
 
 
 def from_ptm(ptm: ArrayLike, *, project: bool = False) -> Channel:
@@ -94,7 +91,7 @@ def from_ptm(ptm: ArrayLike, *, project: bool = False) -> Channel:
     """
     # Other libraries hand over real transfer matrices in complex arrays.
     dtype = complex if any(map(np.iscomplexobj, jax.tree.leaves(ptm))) else float
-    return _physical(TransferChannel(_process_matrix(ptm, "ptm", dtype)), "ptm", project)
+    return _physical(TransferChannel(_shaped(ptm, "ptm", dtype)), "ptm", project)
 
 
 def from_choi(choi: ArrayLike, *, project: bool = False) -> Channel:
@@ -104,7 +101,7 @@ def from_choi(choi: ArrayLike, *, project: bool = False) -> Channel:
         choi: A d^2 by d^2 matrix of trace d. The input is the first tensor factor.
         project: Replace a slightly unphysical map by the nearest channel, in place of refusing it.
     """
-    return _physical(ChoiChannel(_process_matrix(choi, "choi", complex)), "choi", project)
+    return _physical(ChoiChannel(_shaped(choi, "choi")), "choi", project)
 
 
 def from_chi(chi: ArrayLike, *, project: bool = False) -> Channel:
@@ -114,7 +111,7 @@ def from_chi(chi: ArrayLike, *, project: bool = False) -> Channel:
         chi: A d^2 by d^2 matrix of trace 1, in the order I, X, Y, Z.
         project: Replace a slightly unphysical map by the nearest channel, in place of refusing it.
     """
-    return _physical(ChiChannel(_process_matrix(chi, "chi", complex)), "chi", project)
+    return _physical(ChiChannel(_shaped(chi, "chi")), "chi", project)
 
 
 BUILDERS = {
@@ -135,7 +132,7 @@ def _physical(channel: MatrixChannel, form: str, project: bool) -> Channel:
         matrix = primal(channel.matrix)
         if is_traced(matrix) or not np.isfinite(matrix).all():
             raise
-        advice = diagnosis.obstacle(np.asarray(matrix), form)
+        advice = projection.obstacle(np.asarray(matrix), form)
         if advice or not project:
             advice = advice or (
                 "If this comes from measurement or rounding, pass project=True for the nearest "
@@ -148,17 +145,17 @@ def _physical(channel: MatrixChannel, form: str, project: bool) -> Channel:
     return ChiChannel(forms.choi_to_chi(nearest)).validated()
 
 
-def _process_matrix(value: ArrayLike, name: str, dtype: type) -> Array:
-    matrix = checks.as_array(value, name, dtype)
-    _require_shape(matrix, name, "a square matrix", ndim=2, base=4)
-    return matrix
-
-
-def _require_shape(array: Array, name: str, kind: str, ndim: int, base: int) -> None:
+def _shaped(
+    value: ArrayLike, name: str, dtype: type = complex, *, ndim: int = 2, base: int = 4
+) -> Array:
+    """`base` is the side for one qubit."""
+    array = checks.as_array(value, name, dtype)
     side = array.shape[-1] if array.ndim == ndim else 0
     is_size = side > 1 and (base == 2 or math.isqrt(side) ** 2 == side)
     if not is_size or array.shape[-2] != side:
+        kind = "a square matrix" if ndim == 2 else "a list of square matrices"
         raise ValueError(
             f"{name} must be {kind} of side {base} for one qubit, {base**2} for two, "
             f"{3 ** (base // 2)} for a qutrit and so on, got shape {array.shape}."
         )
+    return array

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Hashable
 from functools import reduce
+from itertools import product
 from operator import and_
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -72,12 +73,11 @@ class SiteNoise:
 
     def signatures(self) -> list[list[Hashable]]:
         """For each pair of sites, and each site with itself, the channels that touch both."""
-        found: list[list[Any]] = [[[] for _ in self.dims] for _ in self.dims]
+        found: list[list[list[Hashable]]] = [[[] for _ in self.dims] for _ in self.dims]
         for number, part in enumerate(self.parts):
             for channel, own in part:
-                for first in own:
-                    for second in own:
-                        found[first][second].append((number, _name(channel)))
+                for first, second in product(own, own):
+                    found[first][second].append((number, _name(channel)))
         return [[(len(names), frozenset(names)) for names in row] for row in found]
 
 

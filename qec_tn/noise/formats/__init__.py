@@ -1,1 +1,1 @@
-"""One reader for each format of noise file. `noise.files` picks among them."""
+"""One reader for each format of noise file. `noise.loading` picks among them."""

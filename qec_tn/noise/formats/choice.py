@@ -13,8 +13,9 @@ _MAX_CHOSEN = 10_000
 _NUMBERED = re.compile(r"(?:q|qb|qubit)?[ _\[(#-]{0,2}([0-9]{1,9})(?:[\])]|\.0*(?:e\+00)?)?")
 
 
-def label_of(text: str) -> Label:
+def label_of(value: object) -> Label:
     """The number in '3', 'Q3', 'qubit 3' or '3.0'. Any other text is a name."""
+    text = str(value)
     if not text.startswith("-") and (found := _NUMBERED.fullmatch(text.lower())):
         return int(found[1])
     if re.fullmatch(r"[0-9](?:\.[0-9]+)?e\+?0?[0-9]", text.lower()) and float(text).is_integer():
@@ -22,11 +23,19 @@ def label_of(text: str) -> Label:
     return text
 
 
+def is_number(value: object) -> bool:
+    return isinstance(label_of(value), int)
+
+
+def by_key(node: list[object] | dict[str, object]) -> dict[str, object]:
+    """In a list, the positions are the labels."""
+    return node if isinstance(node, dict) else {str(at): item for at, item in enumerate(node)}
+
+
 def labels_of(texts: Sequence[str]) -> list[Label]:
     labels = list(map(label_of, texts))
     # IBM's export leaves the label of qubit 0 blank. Further down, a blank may be a row of means.
-    is_numbered = all(isinstance(label, int) for label in labels[1:2])
-    if labels[:1] == [""] and is_numbered and 0 not in labels:
+    if labels[:1] == [""] and all(map(is_number, texts[1:2])) and 0 not in labels:
         labels[0] = 0
     return labels
 
@@ -56,7 +65,9 @@ def checked(qubits: Iterable[Label] | None) -> list[Label] | None:
 def positions(labels: Sequence[Label], chosen: Sequence[Label] | None) -> list[int]:
     """Where the chosen qubits are. With no choice, all must be numbered from 0 or 1."""
     counts, where = Counter(labels), {label: position for position, label in enumerate(labels)}
-    fix = f"The file has the qubits {_listed(labels)}."
+    names = [f"{label!r:.20}" for label in labels]
+    shown = names if len(names) <= 12 else [*names[:8], "...", names[-1]]
+    fix = f"The file has the qubits {', '.join(shown)}."
     if chosen is None:
         first = int(0 not in counts)
         chosen = range(first, first + len(labels))
@@ -70,8 +81,3 @@ def positions(labels: Sequence[Label], chosen: Sequence[Label] | None) -> list[i
         if counts[label] > 1:
             raise ValueError(f"Qubit {label!r} appears {counts[label]} times. Keep one of them.")
     return [where[label] for label in chosen]
-
-
-def _listed(labels: Sequence[Label]) -> str:
-    names = [f"{label!r:.20}" for label in labels]
-    return ", ".join(names if len(names) <= 12 else [*names[:8], "...", names[-1]])

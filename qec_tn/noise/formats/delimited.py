@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from qec_tn._util import reading
-from qec_tn._util.reading import COMMENT, Line, markup
+from qec_tn._util.reading import COMMENT, Line, Placed, markup
 from qec_tn.noise.formats import calibration, cells
 from qec_tn.noise.formats.calibration import Table
-from qec_tn.noise.formats.headings import heading, is_header
+from qec_tn.noise.formats.headings import is_header, meaning
 
 _MAX_TITLES = 100
 _MAX_LINES_IN_CELL = 100
@@ -33,10 +32,9 @@ def read(text: str) -> Table | None:
     found = _header_line(plain, comments)
     if found is None:
         return _by_columns(plain, comments)
-    top, remarks = _cut(Line(found.number, _NUMBER_SIGN.sub(r"\1", found.text)), _HEADER_ENDING)
-    delimiter, header = cells.delimiter_of([top]), _header(found)
-    notes = [line for line in lines if line.number < top.number] + remarks
-    notes += [line for line in comments if line.number > top.number]
+    header, delimiter, remarks = _header(found)
+    notes = [line for line in lines if line.number < found.number] + remarks
+    notes += [line for line in comments if line.number > found.number]
     # LaTeX can have several rows on one line, so the line's number does not tell what follows.
     rows, body = [], plain[plain.index(found) + 1 if found in plain else 0 :]
     for line in body:
@@ -45,10 +43,10 @@ def read(text: str) -> Table | None:
         notes += remarks
     if delimiter == " ":
         _check_spaced(header, rows)
-    inside = raw if rows else []
-    inside = [line for line in inside if top.number < line.number < rows[-1][0].number]
-    gaps = (line for line in inside if line.text and not line.text.strip(' \t,;"'))
-    table = Table(header, rows, notes, next(gaps, None))
+    end = rows[-1][0].number if rows else 0
+    inside = (line for line in raw if found.number < line.number < end)
+    gap = next((line for line in inside if line.text and not line.text.strip(' \t,;"')), None)
+    table = Table(header, rows, notes, gap)
     return table if is_header(header) else calibration.widened(table)
 
 
@@ -92,7 +90,7 @@ def _cut(line: Line, ending: re.Pattern[str]) -> tuple[Line, list[Line]]:
 def _header_line(plain: list[Line], comments: list[Line]) -> Line | None:
     found = None
     for line in plain[:_MAX_TITLES]:
-        if _header(line):
+        if _header(line)[0]:
             found = line
         elif _is_data(line):
             break
@@ -101,9 +99,9 @@ def _header_line(plain: list[Line], comments: list[Line]) -> Line | None:
     # numpy.savetxt writes its header as a comment.
     for number, text in [line for line in comments if line.number < plain[0].number][-1:]:
         line = Line(number, text.replace("#", "", 1).lstrip("#% "))
-        names, delimiter = _header(line), cells.delimiter_of([line])
+        names, delimiter = _header(line)[0], cells.delimiter_of([line])
         fits = delimiter != " " and len(names) == len(cells.split(plain[0], delimiter))
-        if names and (fits or all(heading(name).meaning for name in names)):
+        if names and (fits or all(map(meaning, names))):
             return line
     return None
 
@@ -113,20 +111,21 @@ def _is_data(line: Line) -> bool:
     return sum(map(cells.starts_with_number, row)) >= max(2, len(row) / 2)
 
 
-def _header(line: Line) -> list[str]:
-    """The names of the columns, or none if this is no header."""
-    line = _cut(Line(line.number, _NUMBER_SIGN.sub(r"\1", line.text)), _HEADER_ENDING)[0]
+def _header(line: Line) -> tuple[list[str], str, list[Line]]:
+    """The names of the columns, or none if this is no header, their delimiter, and any comment."""
+    line, remarks = _cut(Line(line.number, _NUMBER_SIGN.sub(r"\1", line.text)), _HEADER_ENDING)
     delimiter = cells.delimiter_of([line])
     if delimiter == " ":
         line = Line(line.number, re.sub(r" (?=[(\[])", "", " ".join(line.text.split())))
     names = cells.split(line, delimiter)
     is_prose = delimiter == " " and {"and", "&", "of", "in", "for", "vs"} & set(names)
-    return names if (is_header(names) or calibration.is_long(names)) and not is_prose else []
+    fits = (is_header(names) or calibration.is_long(names)) and not is_prose
+    return names if fits else [], delimiter, remarks
 
 
 def _check_spaced(header: list[str], rows: list[cells.Row]) -> None:
     """Spaces show neither an empty cell nor a name of two words, and both shift the columns."""
-    meanings = [heading(name).meaning for name in header]
+    meanings = list(map(meaning, header))
     known = next((position for position, name in enumerate(meanings) if not name), len(header))
     least = len(header) if any(meanings[known:]) else known
     for line, own in rows:
@@ -143,18 +142,16 @@ def _by_columns(lines: list[Line], comments: list[Line]) -> Table | None:
     named = [(line, own) for line, own in rows if len(own) > 1]
     if not is_header(own[0] for _, own in named):
         return None
-    width = max(len(own) for _, own in named if heading(own[0]).meaning)
+    width = max(len(own) for _, own in named if meaning(own[0]))
     titles = [line for line, own in rows if len(own) < 2]
     first, top = named[0]
     # Whatever stands in the corner, a first row of labels such as Q1 names the qubits.
     are_labels = calibration.NAME_KEY.fullmatch(top[0]) or top[-1][:1].isalpha()
-    if are_labels and not heading(top[0]).meaning and len(top) == width:
+    if are_labels and not meaning(top[0]) and len(top) == width:
         named[0] = first, ["qubit", *top[1:]]
     for line, own in named:
-        if heading(own[0]).meaning:
+        if meaning(own[0]):
             calibration.check_width(line, own, width, width if delimiter == " " else 0)
     header, *columns = zip_longest(*(own[:width] for _, own in named), fillvalue="")
-    locations = (reading.Placed(0, f"column {position}") for position in range(2, width + 1))
-    return Table(
-        list(header), list(zip(locations, map(list, columns), strict=True)), titles + comments
-    )
+    qubits = [(Placed(0, f"column {at}"), list(own)) for at, own in enumerate(columns, start=2)]
+    return Table(list(header), list(qubits), titles + comments)

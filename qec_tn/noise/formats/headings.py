@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from qec_tn._util.caches import keep_last
 
@@ -54,28 +53,30 @@ _DOUBTFUL = re.compile(
 _HARMLESS = re.compile(r"\b(?:err|errors?|std\w*|sigma|unc\w*|date|timestamp|readout|gate)\b")
 
 
-class Heading(NamedTuple):
-    meaning: str | None = None
-    unit: str | None = None
-
-
 @keep_last(1024)
-def heading(text: str) -> Heading:
-    """('t1', 'us') for 'T1 (us)'."""
+def meaning(text: str) -> str:
+    """'t1' for 'T1 (us)', and '' for a name that is not known."""
     found = _HEADING.fullmatch(_plain(text))
-    if not found:
-        return Heading()
-    return Heading(next(name for name in _COLUMNS if found[name] is not None), found["stated"])
+    return next(name for name in _COLUMNS if found[name] is not None) if found else ""
+
+
+def unit_of(text: str) -> str | None:
+    return found["stated"] if (found := _HEADING.fullmatch(_plain(text))) else None
+
+
+def is_measured(text: str) -> bool:
+    """Whether the name is known, and is not that of the qubits' labels."""
+    return meaning(text) not in ("", *LABELS)
 
 
 def is_header(names: Iterable[str]) -> bool:
-    return {"t1", "t2"} <= {heading(name).meaning for name in names}
+    return {"t1", "t2"} <= set(map(meaning, names))
 
 
 def is_doubtful(text: str) -> bool:
     """Whether a column with no known meaning may still change the channel."""
     words = _plain(text)
-    return bool(_DOUBTFUL.search(words) and not _HARMLESS.search(words) and not heading(text)[0])
+    return bool(_DOUBTFUL.search(words) and not _HARMLESS.search(words) and not meaning(text))
 
 
 def _plain(text: str) -> str:

@@ -10,10 +10,10 @@ import numpy as np
 from qec_tn._util.reading import naming
 from qec_tn.channels import checks
 from qec_tn.channels.channel import Channel
-from qec_tn.noise import diagnosis, matrices
+from qec_tn.noise import matrices, projection
 from qec_tn.noise.formats import calibration, choice, remarks
-from qec_tn.noise.formats.annotated import ByQubit, Numbers
 from qec_tn.noise.formats.choice import Label
+from qec_tn.noise.formats.remarks import ByQubit, Numbers
 
 _BASES = {
     r"(?:(?:un)?normali[sz]ed )?(?:paulis?(?: product)?|pp)(?: basis)?": ("ptm", "chi"),
@@ -26,11 +26,11 @@ class Reading(NamedTuple):
     form: str
     # The matrix or the Kraus operators of each channel.
     parts: np.ndarray
-    per_qubit: bool = False
+    # Empty unless there is a channel for each qubit.
     labels: Sequence[Label] = ()
 
     def __str__(self) -> str:
-        return f"form={self.form!r}" + self.per_qubit * " for each qubit"
+        return f"form={self.form!r}" + bool(self.labels) * " for each qubit"
 
     @property
     def dimension(self) -> int:
@@ -38,11 +38,11 @@ class Reading(NamedTuple):
         return math.isqrt(side) if self.form in _PROCESS_FORMS else side
 
     def defect(self) -> float:
-        return max(diagnosis.defect(part, self.form) for part in self.parts)
+        return max(projection.defect(part, self.form) for part in self.parts)
 
     def channels(self, project: bool) -> list[Channel]:
         build = matrices.BUILDERS[self.form]
-        if not self.per_qubit:
+        if not self.labels:
             return [build(self.parts[0], project=project)]
         built = []
         for qubit, part in zip(self.labels, self.parts, strict=True):
@@ -56,13 +56,13 @@ def to_noise(
 ) -> Channel | list[Channel]:
     if isinstance(content, Numbers):
         chosen, built = _built(content, form, project, qubits)
-        return built if chosen.per_qubit else built[0]
+        return built if chosen.labels else built[0]
     channels, forms = [], set()
-    for position in choice.positions(content.labels, qubits):
-        entry = content.entries[position]
-        with naming(f"Qubit {content.labels[position]!r}"):
+    for position in choice.positions([label for label, _ in content], qubits):
+        label, entry = content[position]
+        with naming(f"Qubit {label!r}"):
             chosen, built = _built(entry, form, project, None)
-            if chosen.per_qubit:
+            if chosen.labels:
                 raise ValueError("This holds several channels. Give each qubit one.")
         channels += built
         forms |= set() if entry.form else {chosen.form}
@@ -80,7 +80,7 @@ def _built(
     if form and stated not in (None, form):
         raise ValueError(f"form={form!r} was asked for, but the file names {stated!r}.")
     form = form or stated
-    readings = [each for each in _readings(numbers, form) if form in (None, each.form)]
+    readings = list(_readings(numbers, form))
     if not readings:
         raise ValueError(
             f"An array of shape {numbers.array.shape} does not fit {form or 'any'} form. For one "
@@ -131,20 +131,15 @@ def _on_qubits(
     """The readings that fit the qubits which the file states, cut down to those chosen."""
     count = len(stated) if isinstance(stated, list) else stated
     is_in_order = not isinstance(stated, list) or stated == list(range(len(stated)))
-    found = []
+    found, may_be_joint = [], chosen is None and is_in_order
     for each in readings:
-        if each.per_qubit or (count == 1 and chosen):
+        if each.labels or (count == 1 and chosen):
             if count in (None, len(each.parts)) or (stated == 1 and each.dimension == 2):
                 labels = stated if isinstance(stated, list) else range(len(each.parts))
                 positions = choice.positions(labels, chosen)
-                found.append(
-                    Reading(each.form, each.parts[positions], True, [labels[p] for p in positions])
-                )
-        elif (
-            chosen is None
-            and is_in_order
-            and (count is None or each.dimension == 2 ** min(count, 9))
-        ):
+                kept = [labels[position] for position in positions]
+                found.append(Reading(each.form, each.parts[positions], kept))
+        elif may_be_joint and (count is None or each.dimension == 2 ** min(count, 9)):
             found.append(each)
     if found:
         return found
@@ -174,38 +169,26 @@ def _by_shape(array: np.ndarray, form: str | None) -> Iterator[Reading]:
         return
     is_process = math.isqrt(side) ** 2 == side and side <= checks.MAX_DIMENSION**2
     is_operator = side <= checks.MAX_DIMENSION
-    if array.ndim == 2:
-        if is_process:
-            yield from (Reading(each, array[None]) for each in _PROCESS_FORMS)
+    for each in [form] if form else matrices.BUILDERS:
+        # One more axis counts the qubits, and one less is a lone Kraus operator.
+        extra = array.ndim - (3 if each == "kraus" else 2)
+        fits = extra <= 1 and (is_process if each in _PROCESS_FORMS else is_operator)
         # The superoperator of a rotation is unitary too, so that reading has to be asked for.
-        if is_operator and (form or not is_process):
-            yield (
-                Reading("kraus", array[None, None])
-                if form == "kraus"
-                else Reading("unitary", array[None])
-            )
-    elif array.ndim == 3:
-        if is_operator:
-            yield Reading("kraus", array[None])
-            if form == "unitary":
-                yield Reading(form, array, per_qubit=True)
-        if is_process:
-            yield from (Reading(each, array, per_qubit=True) for each in _PROCESS_FORMS)
-    elif array.ndim == 4 and is_operator:
-        yield Reading("kraus", array, per_qubit=True)
+        is_unlikely = extra < 0 or (each == "unitary" and (is_process or extra))
+        if fits and (form or not is_unlikely):
+            labels = range(len(array)) if extra == 1 else ()
+            yield Reading(each, np.expand_dims(array, tuple(range(1 - extra))), labels)
 
 
 def _only_physical(readings: list[Reading]) -> Reading:
     defects = [reading.defect() for reading in readings]
     least = min(defects)
     best = readings[defects.index(least)]
-    if least > diagnosis.MAX_PROJECTED_DEFECT:
-        causes = dict.fromkeys(map(_failure, readings))
-        raise ValueError(
-            f"No reading of the array is a channel. Pass form=.\n{chr(10).join(causes)}"
-        )
+    if least > projection.MAX_PROJECTED_DEFECT:
+        causes = "\n".join(dict.fromkeys(map(_failure, readings)))
+        raise ValueError(f"No reading of the array is a channel. Pass form=.\n{causes}")
     # Measured data fits no form exactly, so one must then fit clearly better than the rest.
-    margin = max(checks.PHYSICAL_TOLERANCE, min(10 * least, diagnosis.MAX_PROJECTED_DEFECT))
+    margin = max(checks.PHYSICAL_TOLERANCE, min(10 * least, projection.MAX_PROJECTED_DEFECT))
     close = [each for each, defect in zip(readings, defects, strict=True) if defect <= margin]
     if len(close) > 1 and not (least <= checks.PHYSICAL_TOLERANCE and _all_equal(close)):
         raise ValueError(
@@ -224,7 +207,7 @@ def _failure(reading: Reading) -> str:
 
 
 def _all_equal(readings: list[Reading]) -> bool:
-    if len({(each.per_qubit, each.parts.shape) for each in readings}) > 1:
+    if len({(bool(each.labels), each.parts.shape) for each in readings}) > 1:
         return False
     first, *others = ([channel.chi for channel in each.channels(False)] for each in readings)
     return all(np.array_equal(first, other) for other in others)

@@ -7,8 +7,9 @@ import numpy as np
 
 from qec_tn._util.reading import Keyed, Line, naming, words_of
 from qec_tn.noise.formats import choice, remarks
-from qec_tn.noise.formats.annotated import ByQubit, Numbers, complex_parts, to_array, to_numbers
-from qec_tn.noise.formats.headings import heading
+from qec_tn.noise.formats.arrays import as_text, complex_parts, mixed, to_array, unwrapped
+from qec_tn.noise.formats.headings import meaning
+from qec_tn.noise.formats.remarks import ByQubit, Numbers
 
 Entries = dict[str, object]
 
@@ -27,16 +28,15 @@ _WEIGHTS = re.compile(
     r"(?:qubit )?(?:order|ordering|map|mapping)|targets|sites|wires)$|\b(?:im|imag\w*)\b"
 )
 _ASIDE = re.compile(r"\b(?:err\w*|std\w*|sigma|unc\w*|var\w*|cov\w*|counts?|ideal|target|raw)\b")
-_NOT_A_FORM = "is not kraus, unitary, ptm, choi or chi."
 
 
 def read(content: object, notes: Sequence[Line] = ()) -> Numbers | ByQubit:
     """From a parsed document, or from a dictionary of arrays."""
     if isinstance(content, list) and content and all(map(_is_object, content)):
-        return _by_qubit({str(position): item for position, item in enumerate(content)}, {}, notes)
+        return _by_qubit(content, {}, notes)
     if not isinstance(content, dict) or complex_parts(content):
-        return to_numbers(content, None)._replace(notes=notes)
-    entries = _with_parts_joined({key: _unwrapped(value) for key, value in content.items()})
+        return _numbers(content, None, {}, notes)
+    entries = _with_parts_joined({key: unwrapped(value) for key, value in content.items()})
     stated = _stated_form(entries)
     named = {key: form for key in entries if (form := _form_of(key))}
     if len(named) > 1:
@@ -47,17 +47,20 @@ def read(content: object, notes: Sequence[Line] = ()) -> Numbers | ByQubit:
     form = next(iter(named.values()), stated)
     if stated not in (None, form):
         raise ValueError(f"The file names both the forms {stated} and {form}. Keep one.")
-    for key in () if named else rest:
-        if key.lower() in _FORM_KEYS and not stated:
-            raise ValueError(_unknown_form(key, rest[key]))
-    if len(keys) == 1 and type(choice.label_of(keys[0])) is not int:
+    for key in rest:
+        if key.lower() in _FORM_KEYS and not form:
+            raise _unknown_form(rest[key], key)
+    if len(keys) == 1 and not choice.is_number(keys[0]):
         return _under_key(keys[0], entries[keys[0]], form, rest, notes)
     values = {key: entries[key] for key in keys}
-    are_qubits = keys and all(type(choice.label_of(key)) is int for key in keys)
-    if are_qubits and (any(map(_is_object, values.values())) or _are_channels(values, form)):
+    # Keys such as '0' and '1' may also number the Kraus operators of one channel.
+    are_channels = len(keys) > 1 and (
+        form not in (None, "kraus") or all(key[:1].isalpha() for key in keys)
+    )
+    if all(map(choice.is_number, keys)) and (are_channels or any(map(_is_object, values.values()))):
         return _by_qubit(values, rest | ({"form": form} if form else {}), notes)
     ordered = [values[key] for key in _in_sequence(keys)] if len(keys) != 1 else values[keys[0]]
-    return _described(to_numbers(ordered, form), rest, notes)
+    return _numbers(ordered, form, rest, notes)
 
 
 def names_a_form(content: object) -> bool:
@@ -72,7 +75,7 @@ def _under_key(
     key: str, value: object, form: str | None, rest: Entries, notes: Sequence[Line]
 ) -> Numbers | ByQubit:
     if _OTHER_FORM.search(key):
-        raise ValueError(f"The form {key[:40]!r} {_NOT_A_FORM}")
+        raise _unknown_form(key)
     notes = notes if _form_of(key) else [*notes, Keyed(0, key)]
     shared = rest | ({"form": form} if form else {})
     if isinstance(value, dict) and _is_object(value):
@@ -81,64 +84,54 @@ def _under_key(
                 raise ValueError(f"The key {name!r} is given twice, with different values.")
         return read({key: item for key, item in shared.items() if key not in value} | value, notes)
     if isinstance(value, list) and value and all(map(_is_object, value)):
-        return _by_qubit(
-            {str(position): item for position, item in enumerate(value)}, shared, notes
-        )
+        return _by_qubit(value, shared, notes)
     if key.strip("_") == "mixture":
-        value, form = _mixed(value), "kraus"
-    return _described(to_numbers(value, form), rest, notes)
+        value, form = mixed(value), "kraus"
+    return _numbers(value, form, rest, notes)
 
 
-def _by_qubit(items: Entries, shared: Entries, notes: Sequence[Line]) -> ByQubit:
-    labels, found = [], []
-    listed = _qubits_in(shared)
+def _by_qubit(items: list[object] | Entries, shared: Entries, notes: Sequence[Line]) -> ByQubit:
+    found, listed = [], _qubits_in(shared)
     if isinstance(listed, list) and len(listed) != len(items):
         raise ValueError(f"The file lists {len(listed)} qubits, but has {len(items)} channels.")
     shared = {key: value for key, value in shared.items() if not _is_about_qubits(key)}
-    for position, (key, item) in enumerate(items.items()):
+    for position, (key, item) in enumerate(choice.by_key(items).items()):
         label = listed[position] if isinstance(listed, list) else choice.label_of(key)
         entries = dict(item) if isinstance(item, dict) and _is_object(item) else {"data": item}
-        for name in [name for name in entries if heading(name).meaning in ("qubit", "index")]:
+        for name in [name for name in entries if meaning(name) in ("qubit", "index")]:
             own = np.ravel(np.array(entries[name], dtype=object)).tolist()
-            is_qubit = heading(name).meaning == "qubit"
-            if len(own) == 1 and (is_qubit or type(choice.label_of(str(own[0]))) is int):
-                label = choice.label_of(str(own[0]))
+            if len(own) == 1 and (meaning(name) == "qubit" or choice.is_number(own[0])):
+                label = choice.label_of(own[0])
                 del entries[name]
         with naming(f"Qubit {label!r}"):
             numbers = read(shared | entries, notes)
-            if isinstance(numbers, ByQubit):
+            if isinstance(numbers, list):
                 raise ValueError("This holds several channels. Give each qubit one.")
-        labels.append(label)
-        found.append(numbers)
-    return ByQubit(labels, found)
+        found.append((label, numbers))
+    return found
 
 
-def _are_channels(values: Entries, form: str | None) -> bool:
-    """Keys such as '0' and '1' may also number the Kraus operators of one channel."""
-    if len(values) < 2 or all(key[0].isalpha() for key in values):
-        return len(values) > 1
-    return form not in (None, "kraus")
+def _numbers(value: object, form: str | None, rest: Entries, notes: Sequence[Line]) -> Numbers:
+    array = to_array(value)
+    is_text = not isinstance(value[0] if isinstance(value, list) else value, np.ndarray)
+    return _described(Numbers(array, form, is_text and array.dtype.kind != "c"), rest, notes)
 
 
 def _described(numbers: Numbers, rest: Entries, notes: Sequence[Line]) -> Numbers:
     """With what the other keys say."""
     notes, basis = list(notes), None
     for key, value in rest.items():
-        words, text = " ".join(words_of(key)), _as_text(value)
-        labels = remarks.pauli_labels(text)
+        words, text = " ".join(words_of(key)), as_text(value)
+        is_basis = remarks.is_basis(labels := remarks.pauli_labels(text))
         if _BASIS.fullmatch(words) and value is not None:
             if basis is not None:
                 raise ValueError(f"{key!r} gives the basis a second time. Keep one.")
-            basis = labels if remarks.is_basis(labels) else text
+            basis = labels if is_basis else text
         elif isinstance(value, dict) and not complex_parts(value):
             inner = _described(numbers, value, ())
             notes += inner.notes
             basis = basis or inner.basis
-        elif (
-            not _is_about_qubits(key)
-            and not remarks.is_basis(labels)
-            and _is_doubtful(words, value, numbers)
-        ):
+        elif not (is_basis or _is_about_qubits(key)) and _is_doubtful(words, value, numbers):
             raise ValueError(
                 f"Cannot tell how {key[:40]!r} changes the channel. Work it into the matrix, or "
                 "remove it."
@@ -158,16 +151,15 @@ def _is_doubtful(words: str, value: object, numbers: Numbers) -> bool:
         shape = to_array(value).shape
     except ValueError:
         shape = ()
-    return bool(_WEIGHTS.search(words)) or (
-        len(shape) > 1 and shape[-2:] == numbers.array.shape[-2:]
-    )
+    is_alike = len(shape) > 1 and shape[-2:] == numbers.array.shape[-2:]
+    return is_alike or bool(_WEIGHTS.search(words))
 
 
 def _qubits_in(entries: Entries) -> list[choice.Label] | int | None:
     found: list[list[choice.Label] | int] = []
     for key, value in entries.items():
         if _is_about_qubits(key) and isinstance(value, list | np.ndarray):
-            found.insert(0, [choice.label_of(str(label)) for label in value])
+            found.insert(0, list(map(choice.label_of, value)))
         elif _is_about_qubits(key) and type(value) is int and key.lower().endswith("qubits"):
             found.append(value)
     if sum(isinstance(each, list) for each in found) > 1 and found[0] != found[1]:
@@ -176,7 +168,7 @@ def _qubits_in(entries: Entries) -> list[choice.Label] | int | None:
 
 
 def _is_about_qubits(key: str) -> bool:
-    return heading(key).meaning == "qubit" or bool(_COUNT.fullmatch(" ".join(words_of(key))))
+    return meaning(key) == "qubit" or bool(_COUNT.fullmatch(" ".join(words_of(key))))
 
 
 def _means_something(key: str) -> bool:
@@ -184,19 +176,18 @@ def _means_something(key: str) -> bool:
 
 
 def _stated_form(entries: Entries) -> str | None:
-    texts = [value for key, value in entries.items() if key.lower() in _FORM_KEYS]
-    for text in map(str, texts):
-        if _OTHER_FORM.search(text):
-            raise ValueError(f"The form {text[:40]!r} {_NOT_A_FORM}")
-    forms = {form for text in map(str, texts) if (form := _CIRQ_FORMS.get(text) or _form_of(text))}
+    texts = [str(value) for key, value in entries.items() if key.lower() in _FORM_KEYS]
+    for text in filter(_OTHER_FORM.search, texts):
+        raise _unknown_form(text)
+    forms = {form for text in texts if (form := _CIRQ_FORMS.get(text) or _form_of(text))}
     if len(forms) > 1:
         raise ValueError(f"The file names several forms, {sorted(forms)}. Keep one.")
     return next(iter(forms), None)
 
 
-def _unknown_form(key: str, value: object) -> str:
+def _unknown_form(name: object, key: str = "") -> ValueError:
     fix = " Save cirq.KrausChannel.from_channel(channel) instead." * (key == "cirq_type")
-    return f"The form {str(value)[:40]!r} {_NOT_A_FORM}{fix}"
+    return ValueError(f"The form {str(name)[:40]!r} is not kraus, unitary, ptm, choi or chi.{fix}")
 
 
 def _form_of(key: str) -> str | None:
@@ -219,41 +210,14 @@ def _with_parts_joined(entries: Entries) -> Entries:
     joined = dict(entries)
     for stem, keys in stems.items():
         if "" not in keys and len(keys) == 1 and _form_of(stem):
-            raise ValueError(
-                f"{keys.popitem()[1]!r} is one part of the matrix. Give the other too."
-            )
+            (key,) = keys.values()
+            raise ValueError(f"{key!r} is one part of the matrix. Give the other too.")
         if keys.keys() in ({"real", "imag"}, {"", "imag"}):
-            real, imaginary = (
-                joined.pop(keys.get("real", keys.get("", ""))),
-                joined.pop(keys["imag"]),
-            )
+            real, imaginary = joined.pop(keys.get("real") or keys[""]), joined.pop(keys["imag"])
             if np.iscomplex(to_array(real)).any():
                 raise ValueError(f"{keys['imag']!r} is added to a matrix that is complex already.")
             joined[stem or "data"] = {"real": real, "imag": imaginary}
     return joined
-
-
-def _mixed(pairs: object) -> list[np.ndarray]:
-    """Cirq lists a probability with each unitary."""
-    items = pairs if isinstance(pairs, list) else [pairs]
-    operators = []
-    for item in items:
-        match item:
-            case [int() | float() as probability, unitary] if 0 <= probability <= 1:
-                operators.append(probability**0.5 * to_array(unitary))
-            case _:
-                raise ValueError("A mixture must list pairs of a probability and a unitary.")
-    return operators
-
-
-def _unwrapped(value: object) -> object:
-    return value.item() if isinstance(value, np.ndarray) and not value.ndim else value
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, np.ndarray):
-        value = value.tolist() if value.size <= 1024 else "an array"
-    return str(value.decode(errors="replace") if isinstance(value, bytes) else value)[:10_000]
 
 
 def _is_object(value: object) -> bool:
@@ -276,11 +240,11 @@ def _holds_noise(key: str, value: object) -> bool:
 
 def _in_sequence(keys: list[str]) -> list[str]:
     """Names such as K0, K1 or arr_0, arr_1, in the order of their numbers."""
+    stem = keys[0].rstrip("0123456789") if keys else ""
     for first in (0, 1):
-        for stem in {key.rstrip("0123456789") for key in keys[:1]}:
-            expected = [f"{stem}{first + position}" for position in range(len(keys))]
-            if set(expected) == set(keys):
-                return expected
+        expected = [f"{stem}{first + position}" for position in range(len(keys))]
+        if keys and set(expected) == set(keys):
+            return expected
     raise ValueError(
         f"Cannot tell the noise among the entries {sorted(keys)[:10]}. Name one kraus, unitary, "
         "ptm, choi or chi, or name two t1 and t2."

@@ -5,18 +5,19 @@ from itertools import takewhile
 
 import numpy as np
 
-from qec_tn._util.reading import Line, comments_of, naming, without_comments
+from qec_tn._util.reading import Line, comments_of, naming, to_lines, without_comments
 from qec_tn.channels.checks import MAX_DIMENSION
 from qec_tn.noise.formats import cells, remarks
-from qec_tn.noise.formats.annotated import Numbers
+from qec_tn.noise.formats.remarks import Numbers
 
 _MAX_ENTRIES = 2 * MAX_DIMENSION**4
 _PART = re.compile(r"(re|im)(?:al|ag|aginary)?(?: parts?)?:?", re.IGNORECASE)
 _PAULI_LABEL = re.compile("[IXYZ]{1,5}")
 
 
-def read(lines: list[Line]) -> Numbers:
+def read(text: str) -> Numbers:
     """Several matrices, one under the other, come back as one tall one."""
+    lines = to_lines(text)
     body = cells.without_hint(without_comments(lines))
     titles = list(takewhile(_is_title, body))
     notes, body = sorted(titles + comments_of(lines)), body[len(titles) :]
@@ -59,14 +60,10 @@ def _matrix(lines: list[Line]) -> np.ndarray:
 
 def _is_title(line: Line) -> bool:
     words = re.findall(r"[^\W\d_]{3,}", line.text)
-    numbers = [cell for cell in re.split("[,;\t]", line.text) if cells.starts_with_number(cell)]
-    is_prose = any(not _PAULI_LABEL.fullmatch(word) for word in words)
-    return (
-        is_prose
-        and "#" not in line.text
-        and len(numbers) < 2
-        and len(re.findall(r"[0-9]\.[0-9]", line.text)) < 2
-    )
+    numbers = sum(map(cells.starts_with_number, re.split("[,;\t]", line.text)))
+    decimals = len(re.findall(r"[0-9]\.[0-9]", line.text))
+    is_prose = not all(map(_PAULI_LABEL.fullmatch, words))
+    return is_prose and "#" not in line.text and numbers < 2 and decimals < 2
 
 
 def _without_labels(rows: list[cells.Row]) -> list[cells.Row]:

@@ -1,13 +1,13 @@
 """Calibrations in JSON, YAML and .npz files: by column or by qubit, at any depth."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from qec_tn._util.reading import Keyed, Line, Placed
-from qec_tn.noise.formats import calibration, choice
+from qec_tn.noise.formats import calibration, cells, choice
 from qec_tn.noise.formats.calibration import Table
-from qec_tn.noise.formats.headings import LABELS, heading, is_doubtful, is_header
+from qec_tn.noise.formats.headings import LABELS, is_doubtful, is_header, is_measured, meaning
 
 Entries = dict[str, object]
 # The heading of the keys under which qubits are stored. A column that names them goes before it.
@@ -16,7 +16,8 @@ _KEYS = ""
 
 def read(document: object, comments: Sequence[Line]) -> Table | None:
     """None unless T1 and T2 are named somewhere."""
-    found = list(_tables(_simplified(document), "", {}))
+    node = _simplified(document)
+    found = _tables(node, "", {}) if isinstance(node, list | dict) else []
     if len(found) > 1:
         paths = [path for path, _ in found[:5]]
         raise ValueError(f"The file holds several calibrations, under {paths}. Keep one.")
@@ -40,9 +41,9 @@ def _simplified(value: object) -> object:
         return split | {key: value[key] for key in value.keys() - {"columns", "data", "index"}}
     entries: Entries = {}
     for key, item in value.items():
-        if heading(key).meaning == "unit" and isinstance(item, dict) and is_header(item):
+        if meaning(key) == "unit" and isinstance(item, dict) and is_header(item):
             entries |= {f"{name} unit": unit for name, unit in item.items()}
-        elif heading(key).meaning not in (None, *LABELS):
+        elif is_measured(key):
             entries[key] = _with_units(item)
         else:
             entries[key] = _simplified(item)
@@ -61,7 +62,7 @@ def _by_name(items: list[Entries]) -> Entries:
     for item in items:
         key = next(filter(calibration.NAME_KEY.fullmatch, item))
         name = str(item[key])
-        if name in entries and heading(name).meaning:
+        if name in entries and meaning(name):
             raise ValueError(f"One qubit has {name!r} twice. Keep one calibration.")
         entries[name] = _with_units({other: item[other] for other in item if other != key})
     return entries
@@ -75,7 +76,7 @@ def _with_units(value: object, unit: object = None) -> object:
         return [_with_units(item, unit) for item in value]
     if not isinstance(value, dict):
         return f"{value} {unit}" if unit and value is not None else value
-    own = next((key for key in value if heading(key).meaning == "unit"), None)
+    own = next((key for key in value if meaning(key) == "unit"), None)
     inner = next((key for key in value if key.lower() in ("value", "values")), None)
     unit = unit if own is None else value[own]
     if inner is None:
@@ -98,35 +99,23 @@ def _from_split(value: Entries) -> Entries | None:
     return columns | ({_KEYS: value["index"]} if "index" in value else {})
 
 
-def _tables(node: object, path: str, outer: Entries) -> Iterator[tuple[str, Table]]:
+def _tables(node: list[object] | Entries, path: str, outer: Entries) -> list[tuple[str, Table]]:
     """`outer` has the entries around the node, which hold for all of its qubits."""
-    if not isinstance(node, list | dict):
-        return
-    items = _by_key(node)
-    if records := _records(node):
+    items = choice.by_key(node)
+    if records := _records(items):
         rest = {key: item for key, item in items.items() if key not in records}
-        yield path, _from_records(records, outer | rest)
-        return
-    if (
-        isinstance(node, list)
-        and node
-        and isinstance(node[0], dict)
-        and calibration.is_long([*node[0]])
-    ):
-        yield path, _from_long(node, outer)
-        return
-    found: list[tuple[str, Table]] = []
+        return [(path, _from_records(records, outer | rest))]
+    first = items.get("0")
+    if isinstance(node, list) and isinstance(first, dict) and calibration.is_long(list(first)):
+        return [(path, _from_long(node, outer))]
+    found = []
     for key, item in items.items():
         if isinstance(item, list | dict) and _has_objects(item):
             around = {k: v for k, v in items.items() if k != key} if isinstance(node, dict) else {}
             found += _tables(item, f"{path}.{key}".lstrip("."), outer | around)
     if isinstance(node, dict) and is_header(node) and not (found and _is_record(node)):
         found.append((path, _from_columns(outer | node)))
-    yield from found
-
-
-def _by_key(node: list[object] | Entries) -> Entries:
-    return node if isinstance(node, dict) else {str(at): item for at, item in enumerate(node)}
+    return found
 
 
 def _has_objects(node: list[object] | Entries) -> bool:
@@ -138,66 +127,53 @@ def _is_record(item: object) -> bool:
     """Whether this holds the T1 and the T2 of one qubit."""
     if not isinstance(item, dict) or not is_header(item):
         return False
-    times = (value for key, value in item.items() if heading(key).meaning in ("t1", "t2"))
+    times = (value for key, value in item.items() if meaning(key) in ("t1", "t2"))
     return not any(isinstance(value, list | dict) for value in times)
 
 
-def _records(node: list[object] | Entries) -> dict[str, Entries]:
-    """The entries of each qubit by its key or position, if that is what the node holds."""
-    items = _by_key(node)
-    labelled = {key: item for key, item in items.items() if type(choice.label_of(key)) is int}
-    if labelled:
-        records = {key: _flattened(item) for key, item in labelled.items()}
-        times = [name for record in records.values() for name in record]
-        is_table = any(map(_is_record, records.values())) or (
-            is_header(times) and not any(map(is_header, records.values()))
-        )
-        others = {key: item for key, item in items.items() if key not in records}
-        named = {key: _flattened(item) for key, item in others.items() if _is_record(item)}
-        return records | named if is_table else {}
-    records = {key: item for key, item in items.items() if isinstance(item, dict)}
-    return records if sum(map(_is_record, records.values())) > 1 else {}
+def _records(items: Entries) -> dict[str, Entries]:
+    """The entries of each qubit by its key or position, if that is what the items hold."""
+    numbered = {key: _flattened(item) for key, item in items.items() if choice.is_number(key)}
+    if not numbered:
+        records = {key: item for key, item in items.items() if isinstance(item, dict)}
+        return records if sum(map(_is_record, records.values())) > 1 else {}
+    records = numbered | {key: _flattened(item) for key, item in items.items() if _is_record(item)}
+    is_spread = is_header(_names(numbered.values())) and not any(map(is_header, numbered.values()))
+    return records if is_spread or any(map(_is_record, numbered.values())) else {}
+
+
+def _names(records: Iterable[Entries]) -> list[str]:
+    return list(dict.fromkeys(name for record in records for name in record))
 
 
 def _flattened(item: object) -> Entries:
     """A qubit's values may be grouped, as under 'coherence'."""
-    entries = dict(item) if isinstance(item, dict) else {}
-    groups = [each for key, each in entries.items() if _is_record(each)]
-    if len(groups) == 1 and isinstance(groups[0], dict) and not is_header(entries):
-        return entries | groups[0]
-    return entries
+    entries = item if isinstance(item, dict) else {}
+    groups = list(filter(_is_record, entries.values()))
+    return entries | groups[0] if len(groups) == 1 and not is_header(entries) else entries
 
 
 def _from_records(records: Mapping[str, Entries], outer: Entries) -> Table:
     calibration.check_length(len(records))
-    names = dict.fromkeys(name for record in records.values() for name in record)
     columns: Entries = {_KEYS: list(records)}
-    for name in names:
-        default = None if heading(name).meaning in LABELS else outer.get(name)
+    for name in _names(records.values()):
+        default = None if meaning(name) in LABELS else outer.get(name)
         columns[name] = [record.get(name, default) for record in records.values()]
     return _from_columns(outer | columns)
 
 
 def _from_long(items: list[object], outer: Entries) -> Table:
     records = [item if isinstance(item, dict) else {} for item in items]
-    header = list(dict.fromkeys(name for record in records for name in record))
-    rows: list[tuple[Line, list[str]]] = [
-        (Placed(0, f"row {number}"), [_cell(record.get(name)) for name in header])
-        for number, record in enumerate(records, start=1)
-    ]
-    wide = calibration.widened(Table(header, rows))
-    columns = {
-        name: calibration.column(wide, position) for position, name in enumerate(wide.header)
-    }
-    return _from_columns(outer | columns)
+    long = _table({name: [record.get(name) for record in records] for name in _names(records)})
+    wide = calibration.widened(long)
+    return _from_columns(outer | {name: wide.column(at) for at, name in enumerate(wide.header)})
 
 
 def _from_columns(entries: Entries) -> Table:
     """A single value holds for every qubit, but a single name or count is no column."""
-    meanings = {key: heading(key).meaning for key in entries}
-    times = [entries[key] for key in entries if meanings[key] in ("t1", "t2")]
+    times = [value for key, value in entries.items() if meaning(key) in ("t1", "t2")]
     keyed = [value for value in times if isinstance(value, dict)]
-    keys = list(dict.fromkeys(key for value in keyed for key in value))
+    keys = _names(keyed)
     count = len(keys) or max((len(value) for value in times if isinstance(value, list)), default=1)
     calibration.check_length(count)
     listed = entries.get(_KEYS)
@@ -205,24 +181,28 @@ def _from_columns(entries: Entries) -> Table:
     columns: dict[str, list[object]] = {_KEYS: list(keys)} if keyed or listed else {}
     notes: list[Line] = []
     for key, value in entries.items():
-        meaning, is_used = meanings[key], bool(meanings[key]) or is_doubtful(key)
-        if meaning == "faulty" and "qubit" in key.lower() and isinstance(value, list):
+        kind, is_used = meaning(key), bool(meaning(key)) or is_doubtful(key)
+        if kind == "faulty" and "qubit" in key.lower() and isinstance(value, list):
             columns[key] = _marked(entries, keys, value)
         elif isinstance(value, dict) and value and (value.keys() <= set(keys) or value in keyed):
             columns[key] = [value.get(label) for label in keys]
         elif isinstance(value, list) and len(value) == count and not (keyed and is_used):
             columns[key] = value
         elif isinstance(value, list | dict):
-            _check_aside(
-                key, value, is_used and not (meaning in LABELS and isinstance(value, dict))
-            )
-        elif is_used and (meaning not in LABELS or (count == 1 and meaning == "qubit")):
+            _check_aside(key, value, is_used and not (kind in LABELS and isinstance(value, dict)))
+        elif is_used and (kind not in LABELS or (count == 1 and kind == "qubit")):
             columns[key] = [value] * count
         else:
             notes.append(Keyed(0, f"{key}: {value}"))
-    locations = (Placed(0, f"row {number}") for number in range(1, count + 1))
-    rows = (list(map(_cell, row)) for row in zip(*columns.values(), strict=True))
-    return Table(list(columns), list(zip(locations, rows, strict=True)), notes)
+    return _table(columns)._replace(notes=notes)
+
+
+def _table(columns: Mapping[str, list[object]]) -> Table:
+    rows: list[cells.Row] = [
+        (Placed(0, f"row {number}"), ["" if value is None else str(value).strip() for value in row])
+        for number, row in enumerate(zip(*columns.values(), strict=True), start=1)
+    ]
+    return Table(list(columns), rows)
 
 
 def _check_aside(key: str, value: list[object] | Entries, is_used: bool) -> None:
@@ -233,8 +213,7 @@ def _check_aside(key: str, value: list[object] | Entries, is_used: bool) -> None
             "is not like the others."
         )
     for name in value if isinstance(value, dict) else ():
-        meaning = heading(name).meaning or ""
-        if meaning == "excited" or meaning.endswith("unit") or is_doubtful(name):
+        if meaning(name).endswith(("excited", "unit")) or is_doubtful(name):
             raise ValueError(
                 f"Cannot tell whether {name!r} under {key!r} holds for the qubits. Move it "
                 "beside T1 and T2, or remove it."
@@ -243,11 +222,7 @@ def _check_aside(key: str, value: list[object] | Entries, is_used: bool) -> None
 
 def _marked(entries: Entries, keys: list[str], faulty: list[object]) -> list[object]:
     """From a list of qubits to a flag for each row."""
-    columns = (entries[key] for kind in LABELS for key in entries if heading(key).meaning == kind)
+    columns = (entries[key] for kind in LABELS for key in entries if meaning(key) == kind)
     labels = next((each for each in columns if isinstance(each, list)), keys)
-    marked = {choice.label_of(str(label)) for label in faulty}
-    return [choice.label_of(str(label)) in marked for label in labels]
-
-
-def _cell(value: object) -> str:
-    return "" if value is None else str(value).strip()
+    marked = set(map(choice.label_of, faulty))
+    return [choice.label_of(label) in marked for label in labels]

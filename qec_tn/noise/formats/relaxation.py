@@ -2,19 +2,19 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qec_tn._util.arrays import Scalar
 from qec_tn._util.reading import Line, naming
 from qec_tn.channels import checks
 from qec_tn.channels.channel import Channel
 from qec_tn.noise.damping import thermal_relaxation
-from qec_tn.noise.formats import calibration, cells, choice, units
+from qec_tn.noise.formats import calibration, cells, choice
 from qec_tn.noise.formats.calibration import Table
 from qec_tn.noise.formats.choice import Label
-from qec_tn.noise.formats.headings import FLAGS, TIMES, UNIT, heading
+from qec_tn.noise.formats.headings import FLAGS, TIMES, UNIT, unit_of
 
-_NUMBERS = (*TIMES, "excited")
+_SUMMARY = re.compile(r"(?:mean|average|avg|median|std|min|max|minimum|maximum)\.?:?|-")
 # A number, perhaps with its uncertainty, as in 50 +/- 2 or 50(2), and with its unit.
 _CELL = re.compile(rf"(.*?)(?: ?(?:\u00b1|\+/?-) ?[0-9.]+|(?<=[0-9]) ?\([0-9.]+\))? ?({UNIT}|%)?")
 _YES = re.compile(r"true|yes|y|1(?:\.0)?")
@@ -29,6 +29,15 @@ _POPULATION = re.compile(
     re.IGNORECASE,
 )
 _FROM_ONE = re.compile(r"qubits?\b.{0,30}\b(?:from|at) 1\b|\b(?:1|one)-(?:based|indexed)", re.I)
+_NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0}
+# 'T1 and T2 in us', 'T2 [ns]' or 'units: us', but not the quantity in 'gate time 35 ns'.
+_REMARK = re.compile(rf"(.*?)(?:\bin |[(\[:=/] ?)({UNIT})\b")
+_SUBJECTS = {
+    "t1": r"\bt_?1(?![0-9])",
+    "t2": r"\bt_?2(?![0-9])",
+    "": r"^\W*(?:all )?(?:(?:coherence )?times?|values|units?|time[ _]units?)?"
+    r"(?: are)?(?: given)?\W*$",
+}
 
 
 def channels(
@@ -50,21 +59,24 @@ def channels(
     if time is None and time_unit is not None:
         raise ValueError("time_unit is the unit of time=. Give a column's unit in its heading.")
     if "qubit" in columns:
-        table = calibration.without_summaries(table, columns["qubit"])
+        named = zip(table.rows, table.column(columns["qubit"]), strict=True)
+        kept = [row for row, name in named if not _SUMMARY.fullmatch(name.lower())]
+        table = table._replace(rows=kept)
     if not table.rows:
         raise ValueError("The table has no rows.")
     _check_notes(table.notes, columns, qubits is not None)
-    stated = {name: heading(table.header[position]).unit for name, position in columns.items()}
-    remarked = units.in_notes(table.notes)
-    labels, rows = _labels(table, columns, qubits is not None), _rows(table, columns)
+    header = {name: table.header[position] for name, position in columns.items()}
+    stated = {name: unit_of(text) for name, text in header.items()}
+    remarked = _remarked_units(table.notes)
+    labels = calibration.row_labels(table, columns.get("qubit"), qubits is not None)
+    rows = _rows(table, columns)
 
     def channel(position: int) -> Channel:
         line, own = table.rows[position]
-        calibration.check_width(line, own, len(table.header), 0)
+        calibration.check_width(line, own, len(table.header))
         with naming(f"{line.place}, qubit {labels[position]!r}"):
-            row = rows[position]
-            _check_working(row, table.header, columns)
-            return _channel(row, stated, remarked, (time, time_unit), project)
+            _check_working(rows[position], header)
+            return _channel(rows[position], stated, remarked, time, time_unit, project)
 
     if qubits is not None:
         return list(map(channel, choice.positions(labels, qubits)))
@@ -76,30 +88,16 @@ def channels(
     return [built[position] for position in choice.positions(labels, None)]
 
 
-def has_duration(table: Table) -> bool:
-    return "time" in calibration.columns_of(table)
-
-
-def _labels(table: Table, columns: dict[str, int], is_choosing: bool) -> list[Label]:
-    if "qubit" in columns:
-        labels = choice.labels_of(calibration.column(table, columns["qubit"]))
-        # A row counter, as pandas adds, leaves open whether another column numbers the qubits.
-        if table.header[columns["qubit"]] or labels != list(range(len(labels))):
-            return labels
-    calibration.check_unlabelled(table, is_choosing)
-    return list(range(len(table.rows)))
-
-
-def _rows(table: Table, positions: dict[str, int]) -> list[dict[str, str]]:
-    columns = {name: calibration.column(table, position) for name, position in positions.items()}
-    names = [name for name in _NUMBERS if name in positions]
-    numbers = [
-        (line, [columns[name][at] for name in names]) for at, (line, _) in enumerate(table.rows)
-    ]
-    return [
-        {name: column[at] for name, column in columns.items()} | dict(zip(names, own, strict=True))
-        for at, (_, own) in enumerate(cells.with_decimal_points(numbers))
-    ]
+def _rows(table: Table, columns: dict[str, int]) -> list[dict[str, str]]:
+    """Each row's cells by their meaning, with decimal points in the numbers."""
+    by_row = zip(*map(table.column, columns.values()), strict=True)
+    rows = [dict(zip(columns, own, strict=True)) for own in by_row]
+    names = [name for name in (*TIMES, "excited") if name in columns]
+    placed = zip(table.rows, rows, strict=True)
+    numbers = [(line, [row[name] for name in names]) for (line, _), row in placed]
+    for row, (_, own) in zip(rows, cells.with_decimal_points(numbers), strict=True):
+        row.update(zip(names, own, strict=True))
+    return rows
 
 
 def _check_notes(notes: Sequence[Line], columns: dict[str, int], is_choosing: bool) -> None:
@@ -114,32 +112,30 @@ def _check_notes(notes: Sequence[Line], columns: dict[str, int], is_choosing: bo
             raise line.error(f"{text[:60]!r} may number the rows. Add a column named 'qubit'.")
 
 
-def _check_working(row: dict[str, str], header: list[str], columns: dict[str, int]) -> None:
+def _check_working(row: dict[str, str], header: dict[str, str]) -> None:
     for name, refused in zip(FLAGS, (_NO, _YES), strict=True):
         cell = row.get(name, "").lower()
         if refused.fullmatch(cell) or _OUT_OF_ORDER.fullmatch(cell):
-            raise ValueError(
-                f"It is marked as out of order: {header[columns[name]]!r} is {row[name]!r}."
-            )
+            raise ValueError(f"It is marked as out of order: {header[name]!r} is {row[name]!r}.")
 
 
 def _channel(
     row: dict[str, str],
     stated: dict[str, str | None],
     remarked: dict[str, str],
-    asked: tuple[Scalar | None, str | None],
+    time: Scalar | None,
+    time_unit: str | None,
     project: bool,
 ) -> Channel:
-    values: dict[str, Scalar] = {}
-    scales: dict[str, float | None] = {}
+    values: dict[str, Scalar] = {} if time is None else {"time": checks.as_array(time, "time")}
+    named = {"time": [time_unit]}
     for name in (name for name in TIMES if name in row):
         values[name], unit = _quantity(name, row[name])
-        scales[name] = units.agreed(name, unit, stated[name], row.get("unit"))
-    hints = units.hints(row, remarked)
-    if asked[0] is not None:
-        values["time"] = checks.as_array(asked[0], "time")
-        scales["time"] = units.agreed("time", asked[1])
-    t1, t2, duration = units.in_common_unit(values, scales, hints)
+        named[name] = [unit, stated[name], row.get("unit")]
+    for name, factor in _unit_factors(named, row, remarked).items():
+        # Unless it is converted, a traced time stays one value, which shows symmetry.
+        values[name] = values[name] if factor == 1 else values[name] * factor
+    t1, t2, duration = (values[name] for name in TIMES)
     if t2 > 2 * t1 > 0:
         excess = t2 / (2 * t1) - 1
         # Converting units can round a T2 of exactly 2 T1 upwards.
@@ -165,3 +161,61 @@ def _quantity(name: str, cell: str) -> tuple[float, str | None]:
     if math.isnan(value) or "_" in cell or len(cell) > 200:
         raise ValueError(f"{name} must be a number, got {cell[:40]!r}.")
     return value, unit
+
+
+def _remarked_units(notes: Sequence[Line]) -> dict[str, str]:
+    """The units that remarks give to t1 and t2, and under '' to all times."""
+    found: dict[str, str] = {}
+    for line in notes:
+        for before, unit in _REMARK.findall(line.text[:300].lower()):
+            # In 'T1, T2 in us' a comma joins two names, and elsewhere it ends a clause.
+            clause = re.split("[;.]|,(?! ?t_?[12])", before)[-1]
+            for name, subject in _SUBJECTS.items():
+                is_meant = re.search(subject, clause)
+                if is_meant and _nanoseconds(found.setdefault(name, unit)) != _nanoseconds(unit):
+                    raise line.error("The remarks give one time two different units.")
+    return found
+
+
+def _unit_factors(
+    stated: Mapping[str, Sequence[str | None]], row: Mapping[str, str], remarked: Mapping[str, str]
+) -> dict[str, float]:
+    """What brings T1, T2 and the time to one unit.
+
+    Remarks, and columns such as 'T1 unit', are hints. If nothing else names a unit, and they name
+    just one, then time= shares it.
+    """
+    scales = {name: _agreed(name, *stated[name]) for name in TIMES}
+    shared = None if "time" in row else row.get("time_unit")
+    hints: dict[str, float] = {}
+    for name in (name for name in TIMES if name in row):
+        own = _agreed(name, row.get(f"{name}_unit"), remarked.get(name))
+        hints[name] = own or _agreed(name, shared, remarked.get(""))
+    if not any(scales.values()) and len(set(hints.values())) == 1:
+        return {}
+    for name, hint in hints.items():
+        scales[name] = scales[name] or hint
+        if hint and hint != scales[name]:
+            raise ValueError(f"{name} is given two different units, one of them in a remark.")
+    if bare := " and ".join(name for name in TIMES if not scales[name]):
+        raise ValueError(
+            f"Some times have a unit, but there is none for {bare}. Give units to all or none: in "
+            "a heading, as in 'T1 (us)', and for time= as time_unit='ns'."
+        )
+    return {name: scales[name] / scales["t1"] for name in TIMES}
+
+
+def _agreed(name: str, *units: str | None) -> float:
+    """The nanoseconds in the unit that a time is given, or 0 if it has none."""
+    scales = {_nanoseconds(unit) for unit in units if unit}
+    if len(scales) > 1:
+        raise ValueError(f"{name} is given two different units.")
+    return max(scales, default=0)
+
+
+def _nanoseconds(unit: str) -> float:
+    if not re.fullmatch(UNIT, str(unit)):
+        raise ValueError(f"{unit!r} is not a unit of time. Use s, ms, us or ns.")
+    unit = unit.lower()
+    is_micro = unit.startswith(("micro", "u", "\u03bc", "\u00b5"))
+    return _NANOSECONDS["us" if is_micro else "s" if unit[0] == "s" else unit[0] + "s"]

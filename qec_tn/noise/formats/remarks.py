@@ -1,19 +1,17 @@
-"""What titles, comments and single values say about a matrix. It is used, or refused by name."""
+"""An array with what the file says about it. All of that is used, or refused by name."""
 
 import re
 from collections.abc import Sequence
 from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
 
 from qec_tn._util.reading import Line, words_of
+from qec_tn.noise.formats.choice import Label
+from qec_tn.noise.matrices import BUILDERS
 
-FORMS = {
-    "kraus": "kraus",
-    "unitary": "unitary",
-    "ptm": "ptm",
-    "transfer": "ptm",
-    "choi": "choi",
-    "chi": "chi",
-}
+FORMS = {form: form for form in BUILDERS} | {"transfer": "ptm"}
 _AFTER_FORM = ("", "matrix", "matrices", "operators", "form", "representation")
 _OTHER_CONVENTION = re.compile(
     r"\b(?:transposed?|heisenberg|adjoint|conjugated?|column major|fortran order|order f|"
@@ -24,6 +22,22 @@ _OTHER_CONVENTION = re.compile(
 _REVERSED = re.compile(r"\b(?:little endian|endian\w* little|right to left|qiskit order\w*)\b")
 _DENIED = re.compile(r"\b(?:not|no|non|false|none)\b")
 _LABELS = re.compile(r"\b[IXYZ]{1,5}(?:\W{1,4}[IXYZ]{1,5}\b){3,}|\b(?=[XYZ]*I)[IXYZ]{4}\b")
+
+
+class Numbers(NamedTuple):
+    array: np.ndarray
+    # The form that the file states.
+    form: str | None = None
+    # Whether a last axis of two may be a real and an imaginary part.
+    may_be_pairs: bool = False
+    notes: Sequence[Line] = ()
+    # The labels of a Pauli basis in the file's order, or the name of a basis.
+    basis: list[str] | str | None = None
+    # The labels of the qubits, or their number.
+    qubits: list[Label] | int | None = None
+
+
+ByQubit = list[tuple[Label, Numbers]]
 
 
 def form_in(notes: Sequence[Line]) -> str | None:

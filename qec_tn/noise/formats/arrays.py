@@ -1,35 +1,8 @@
-"""An array from a file, with all that the file says about it."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""The values of a JSON, YAML or .npz file, as arrays or as text."""
 
 import numpy as np
 
-from qec_tn._util.reading import Line
 from qec_tn.noise.formats import cells
-from qec_tn.noise.formats.choice import Label
-
-_MAX_DEPTH = 6
-
-
-class Numbers(NamedTuple):
-    array: np.ndarray
-    # The form that the file states.
-    form: str | None = None
-    # Whether a last axis of two may be a real and an imaginary part.
-    may_be_pairs: bool = False
-    notes: Sequence[Line] = ()
-    # The labels of a Pauli basis in the file's order, or the name of a basis.
-    basis: list[str] | str | None = None
-    # The labels of the qubits, or their number.
-    qubits: list[Label] | int | None = None
-
-
-class ByQubit(NamedTuple):
-    """A separate entry for each qubit."""
-
-    labels: list[Label]
-    entries: list[Numbers]
 
 
 def complex_parts(value: dict[str, object]) -> tuple[object, object] | None:
@@ -45,20 +18,20 @@ def complex_parts(value: dict[str, object]) -> tuple[object, object] | None:
     return None
 
 
-def to_array(value: object, depth: int = 0) -> np.ndarray:
+def to_array(value: object) -> np.ndarray:
     if isinstance(value, np.ndarray):
         if value.dtype.kind not in "iufc":
             raise ValueError(f"The array must hold numbers, got {value.dtype}.")
         return value
-    if isinstance(value, dict) and (parts := complex_parts(value)) and depth < _MAX_DEPTH:
-        real, imaginary = (to_array(part, depth + 1) for part in parts)
+    if isinstance(value, dict) and (parts := complex_parts(value)):
+        real, imaginary = map(to_array, parts)
         if real.shape != imaginary.shape or not np.isfinite(imaginary).all():
             raise ValueError("The real and imaginary parts must be finite, and of one shape.")
         return real + 1j * imaginary
-    if isinstance(value, list) and value and depth < _MAX_DEPTH:
+    if isinstance(value, list) and value:
         if all(type(item) is float for item in value):
             return np.array(value)
-        items = [to_array(item, depth + 1) for item in value]
+        items = list(map(to_array, value))
         if len({item.shape for item in items}) > 1:
             raise ValueError("The rows of a matrix, and the matrices, must have equal lengths.")
         return np.array(items)
@@ -69,7 +42,23 @@ def to_array(value: object, depth: int = 0) -> np.ndarray:
     raise ValueError(f"Expected a number or a list of numbers, got {value!r:.40}.")
 
 
-def to_numbers(value: object, form: str | None) -> Numbers:
-    array = to_array(value)
-    is_text = not isinstance(value[0] if isinstance(value, list) else value, np.ndarray)
-    return Numbers(array, form, is_text and array.dtype.kind != "c")
+def mixed(pairs: object) -> list[np.ndarray]:
+    """Cirq lists a probability with each unitary."""
+    operators = []
+    for item in pairs if isinstance(pairs, list) else [pairs]:
+        match item:
+            case [int() | float() as probability, unitary] if 0 <= probability <= 1:
+                operators.append(probability**0.5 * to_array(unitary))
+            case _:
+                raise ValueError("A mixture must list pairs of a probability and a unitary.")
+    return operators
+
+
+def unwrapped(value: object) -> object:
+    return value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist() if value.size <= 1024 else "an array"
+    return str(value.decode(errors="replace") if isinstance(value, bytes) else value)[:10_000]
