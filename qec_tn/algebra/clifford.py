@@ -42,18 +42,13 @@ def table_from_images(images: np.ndarray, signs: np.ndarray) -> np.ndarray:
     return table
 
 
-def _single_qubit_tables() -> np.ndarray:
-    axes = sorted(permutations([1, 2, 3], 2), key=lambda images: images != (pauli.X, pauli.Z))
-    signs = [(0, 0), (0, 1), (1, 1), (1, 0)]
-    return np.array(
-        [
-            table_from_images(np.array(images, dtype=np.uint8)[:, None], np.array(sign))
-            for images, sign in product(axes, signs)
-        ]
-    )
-
-
-TABLES = _single_qubit_tables()
+_AXES = sorted(permutations([1, 2, 3], 2), key=lambda images: images != (pauli.X, pauli.Z))
+TABLES = np.array(
+    [
+        table_from_images(np.array(images, dtype=np.uint8)[:, None], np.array(signs))
+        for images, signs in product(_AXES, [(0, 0), (0, 1), (1, 1), (1, 0)])
+    ]
+)
 PAULI_IMAGES = (TABLES >> 1).astype(np.uint8)
 SIGNS = (TABLES & 1).astype(np.uint8)
 _NUMBERS = {table.tobytes(): number for number, table in enumerate(TABLES)}

@@ -10,6 +10,7 @@ from qec_tn._util.budget import TooLargeError, format_count
 from qec_tn._util.caches import keep_last
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.algebra import gf2, pauli
+from qec_tn.algebra.pauli import parse_all
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import MAX_QUBITS
@@ -63,7 +64,14 @@ class ConcatenatedCode:
         Args:
             pauli: The error, as a Pauli string such as "XII".
         """
-        return _syndrome_text(self, pauli)
+        paulis, _ = parse_all([pauli], self.n, "Pauli string")
+        bits = np.zeros((self.n, 0), dtype=np.uint8)
+        for level in self.levels:
+            cosets = level.tableau.cosets(paulis.reshape(-1, level.n))
+            own, logical = np.hsplit(cosets, [level.n - level.k])
+            bits = np.hstack([bits.reshape(len(own), -1), own])
+            paulis = gf2.to_integers(logical[:, :2]).astype(np.uint8)
+        return "".join(map(str, bits[0]))
 
     def flatten(self) -> StabilizerCode:
         """The same code as one list of stabilizers on all the physical qubits."""
@@ -170,15 +178,3 @@ def _encoded_in(inner: StabilizerCode, outer: StabilizerCode) -> StabilizerCode:
     checks = outer.tableau.checks
     stabilizers = [*map(pauli.spell, own, own_signs), *lifts[:checks]]
     return StabilizerCode(stabilizers, lifts[checks::2], lifts[checks + 1 :: 2])
-
-
-def _syndrome_text(code: ConcatenatedCode, error: object) -> str:
-    paulis = pauli.parse_all([error], code.n, "Pauli string")[0].reshape(-1)
-    bits = np.zeros((code.n, 0), dtype=np.uint8)
-    for level in code.levels:
-        own, logical = np.hsplit(
-            level.tableau.cosets(paulis.reshape(-1, level.n)), [level.n - level.k]
-        )
-        bits = np.hstack([bits.reshape(len(own), -1), own])
-        paulis = gf2.to_integers(logical[:, :2]).astype(np.uint8)
-    return "".join(map(str, bits[0]))

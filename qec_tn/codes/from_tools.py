@@ -41,10 +41,8 @@ def from_stim(
         return _from_encoder(stabilizers, logical_qubits)
     if logical_qubits is not None:
         raise ValueError("logical_qubits is for a tableau. Pass logical_x and logical_z instead.")
-    lists = [
-        None if paulis is None else _pauli_strings(stim, paulis)
-        for paulis in (stabilizers, logical_x, logical_z)
-    ]
+    given = (stabilizers, logical_x, logical_z)
+    lists = [None if paulis is None else _pauli_strings(stim, paulis) for paulis in given]
     n = max((len(each) for paulis in lists for each in paulis or ()), default=0)
     check_qubits(n)
     checks, xs, zs = (

@@ -77,9 +77,7 @@ class GeneralCode:
 
     def __repr__(self) -> str:
         count = len(self.recoveries or ())
-        recovery = (
-            f"{count} {'recovery' if count == 1 else 'recoveries'}" if count else "Petz recovery"
-        )
+        recovery = {0: "Petz recovery", 1: "1 recovery"}.get(count, f"{count} recoveries")
         return f"<GeneralCode of dimension {self.dimension} in {self.n} sites, {recovery}>"
 
     def parsed(
@@ -124,10 +122,9 @@ class GeneralCode:
         for factor in operator:
             _require_isometry(factor, f"Symmetry {number} is not unitary", "Correct or remove it.")
         encoder = primal(self.isometry)
-        if (
-            not is_traced(encoder)
-            and logical_action(encoder, sites.applied(operator, encoder)) is None
-        ):
+        if is_traced(encoder):
+            return
+        if logical_action(encoder, sites.applied(operator, encoder)) is None:
             raise ValueError(
                 f"Symmetry {number} does not keep the code space. Correct or remove it."
             )
@@ -145,15 +142,10 @@ def _checked_dims(shape: tuple[int, ...], dims: Iterable[int] | None) -> Dims:
             f"encoder must be a tall matrix with 2 to {checks.MAX_DIMENSION} columns, one for each "
             f"logical state, got shape {shape}."
         )
-    found = (
-        (2,) * (shape[0].bit_length() - 1)
-        if dims is None
-        else tuple(np.ravel(np.array(dims)).tolist())
-    )
-    if (
-        not all(isinstance(d, Integral) and int(d) > 1 for d in found)
-        or math.prod(found) != shape[0]
-    ):
+    qubits = (2,) * (shape[0].bit_length() - 1)
+    found = qubits if dims is None else tuple(np.ravel(np.array(dims)).tolist())
+    are_dimensions = all(isinstance(d, Integral) and int(d) > 1 for d in found)
+    if not are_dimensions or math.prod(found) != shape[0]:
         raise ValueError(
             f"The encoder has {shape[0]} rows, which is not the product of dims = {found}. Give "
             "the dimension of each site."
@@ -174,9 +166,7 @@ def _require_orthogonal(spaces: Array) -> Flag:
     errors = abs(columns.conj().T @ columns - np.eye(count * dimension))
 
     def message() -> str:
-        first, second = sorted(
-            position // dimension for position in divmod(errors.argmax(), len(errors))
-        )
+        first, second = sorted(np.array(divmod(errors.argmax(), len(errors))) // dimension)
         return (
             f"The cospaces of recoveries {first} and {second} overlap by {errors.max():.3g}. "
             "Remove one, or give a measurement, or no recoveries for the Petz recovery."
