@@ -26,11 +26,11 @@ _BYTE_OF_PAULI = bytes.maketrans(bytes(range(4)), ALPHABET.encode())
 
 def parse(pauli: object, role: str) -> tuple[list[int], bool]:
     """The Paulis of a string such as '-XZ_', and whether its sign is negative."""
-    paulis, negative = _parsed(pauli, role)
+    paulis, negative = parse_array(pauli, role)
     return paulis.tolist(), negative
 
 
-def _parsed(pauli: object, role: str) -> tuple[np.ndarray, bool]:
+def parse_array(pauli: object, role: str) -> tuple[np.ndarray, bool]:
     text = str(pauli).strip()
     body = text[1:] if text[:1] in "+-" else text
     # In mixed case a leading 'i' could be a phase, so only all-lower case is folded.
@@ -49,12 +49,11 @@ def parse_all(paulis: Iterable[object], n: int, role: str) -> tuple[np.ndarray, 
     """Paulis and sign bits of strings that must all act on n qubits."""
     paulis = list(paulis)
     if all(isinstance(pauli, str) and len(pauli) == n for pauli in paulis):  # The quick case.
-        rows = _PAULI_OF_BYTE[
-            np.frombuffer("".join(map(str, paulis)).encode(errors="replace"), np.uint8)
-        ]
+        letters = "".join(map(str, paulis)).encode(errors="replace")
+        rows = _PAULI_OF_BYTE[np.frombuffer(letters, np.uint8)]
         if n and rows.max(initial=0) < 4:
             return rows.reshape(-1, n), np.zeros(len(paulis), dtype=np.uint8)
-    parsed = [_parsed(pauli, role) for pauli in paulis]
+    parsed = [parse_array(pauli, role) for pauli in paulis]
     for row, negative in parsed:
         if len(row) != n:
             raise ValueError(
@@ -103,6 +102,12 @@ def single_qubit_paulis(n: int, pauli: int) -> np.ndarray:
 def anticommute(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """One bit for each pair of a left and a right row."""
     return gf2.matmul(to_bits(left), to_bits(((right & 1) << 1) | (right >> 1)).T)
+
+
+def first_clash(paulis: np.ndarray) -> tuple[int, int] | None:
+    """The first two rows that anticommute."""
+    clashes = anticommute(paulis, paulis)
+    return divmod(int(clashes.argmax()), len(paulis)) if clashes.any() else None
 
 
 def combine(selection: np.ndarray, rows: np.ndarray) -> np.ndarray:

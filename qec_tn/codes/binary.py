@@ -15,11 +15,6 @@ def paulis_of(bits: np.ndarray, layout: str = "blocks") -> np.ndarray:
     return (pauli.X * x) ^ (pauli.Z * z)
 
 
-def spelled(paulis: np.ndarray) -> list[str]:
-    alphabet = np.frombuffer(pauli.ALPHABET.encode(), dtype=np.uint8)
-    return [row.tobytes().decode() for row in alphabet[paulis]]
-
-
 def signed_checks(paulis: np.ndarray) -> list[str]:
     """Independent rows get a plus sign, and the others the sign that then follows."""
     negative = np.zeros(len(paulis), dtype=np.uint8)
@@ -27,17 +22,10 @@ def signed_checks(paulis: np.ndarray) -> list[str]:
         relations = gf2.null_space(pauli.to_bits(paulis))
         for relation in relations[pauli.multiply(relations, paulis, negative)[1] == 2]:
             negative[np.flatnonzero(relation)[-1]] = 1
-    return ["-" * int(sign) + text for sign, text in zip(negative, spelled(paulis), strict=True)]
+    return list(map(pauli.spell, paulis, negative))
 
 
-def from_paulis(
-    checks: np.ndarray, logical_x: np.ndarray | None = None, logical_z: np.ndarray | None = None
-) -> StabilizerCode:
-    xs, zs = (None if rows is None else spelled(rows) for rows in (logical_x, logical_z))
-    return StabilizerCode(signed_checks(checks) or ["I" * checks.shape[1]], xs, zs)
-
-
-def first_clash(paulis: np.ndarray) -> tuple[int, int] | None:
-    """The first two rows that anticommute."""
-    clashes = pauli.anticommute(paulis, paulis)
-    return divmod(int(clashes.argmax()), len(paulis)) if clashes.any() else None
+def from_paulis(checks: np.ndarray, *logicals: np.ndarray) -> StabilizerCode:
+    """`logicals` are the X operators and the Z operators, or are left out to have them found."""
+    strings = (map(pauli.spell, operators) for operators in logicals)
+    return StabilizerCode(signed_checks(checks) or ["I" * checks.shape[1]], *strings)

@@ -7,8 +7,8 @@ from pathlib import Path
 from qec_tn._util import reading
 from qec_tn._util.reading import FilePath, naming
 from qec_tn.codes import binary
-from qec_tn.codes.formats import notes, numpy_files, operators, parity_checks, sections, text
-from qec_tn.codes.formats.contents import Listing
+from qec_tn.codes.formats import notes, operators, parity_checks, recognition, sections
+from qec_tn.codes.formats.contents import Listing, count_of
 from qec_tn.codes.formats.labels import LOGICALS
 from qec_tn.codes.formats.parity_checks import BitMatrix
 from qec_tn.codes.stabilizer import StabilizerCode
@@ -57,9 +57,12 @@ def _check_options(hz: object, layout: object, qubits: object) -> None:
         raise ValueError(f"qubits must be a positive integer or a range, got {qubits!r}.")
 
 
-def _read(path: FilePath) -> BitMatrix | Listing:
-    data = reading.read_bytes(path)
-    return numpy_files.read(data) if reading.is_numpy(data) else text.read(data)
+def _read(path: FilePath, layout: str | None) -> tuple[Listing, BitMatrix | None]:
+    """All that the file says, and its matrix if it holds one and no other operators."""
+    content = recognition.read(reading.read_bytes(path))
+    if isinstance(content, Listing):
+        return content, sections.settle_bits(content, layout)
+    return Listing(notes=list(content.notes)), content
 
 
 def _stem(path: FilePath) -> str:
@@ -67,9 +70,7 @@ def _stem(path: FilePath) -> str:
 
 
 def _load_one(path: FilePath, layout: str | None, qubits: int | range | None) -> StabilizerCode:
-    content = _read(path)
-    listing = content if isinstance(content, Listing) else Listing(notes=list(content.notes))
-    matrix = sections.settle_bits(content, layout) if isinstance(content, Listing) else content
+    listing, matrix = _read(path, layout)
     if layout and matrix is None:
         raise ValueError("layout is for a file with one matrix of bits. Leave it out for this one.")
     if matrix is None:
@@ -78,13 +79,13 @@ def _load_one(path: FilePath, layout: str | None, qubits: int | range | None) ->
         # chflow's heading says that its rows are whole stabilizers, whatever the file's name.
         is_whole = any(size.n and size.k is not None for size in listing.sizes)
         code = parity_checks.single_code(matrix, layout, "" if is_whole else _stem(path))
-    sizes = listing.sizes + notes.sizes_in(listing.notes)
+    sizes = listing.all_sizes()
     notes.check_sizes(sizes, code.n, code.k)
     is_counted = bool(listing.of_role(LOGICALS)) or any(
         size.k is not None and not size.may_be_classical for size in sizes
     )
     has_signs = any(check.startswith("-") for check in code.stabilizers)
-    numbers = [entry.line.number for entry in listing.entries if entry.line.number]
+    numbers = [row.line.number for row in listing.rows if row.line.number]
     rows = range(min(numbers, default=0), max(numbers, default=-1) + 1)
     notes.check_remarks(listing.notes, is_counted, has_signs, rows)
     notes.check_count(listing.notes, len(code.given_rows))
@@ -99,8 +100,7 @@ def _agreed(asked: int | range | None, stated: int | range | None) -> int | rang
 
 
 def _load_half(path: FilePath, letter: str) -> tuple[BitMatrix, list[notes.Size]]:
-    content = _read(path)
-    matrix = sections.settle_bits(content, None) if isinstance(content, Listing) else content
+    listing, matrix = _read(path, None)
     if matrix is None or matrix.layout:
         raise ValueError(
             f"H{letter} must be a matrix of 0 and 1 with a column for each qubit. Load a file that "
@@ -114,11 +114,10 @@ def _load_half(path: FilePath, letter: str) -> tuple[BitMatrix, list[notes.Size]
         )
     sizes = [size for size in notes.sizes_in(matrix.notes) if size.is_remark]
     notes.check_remarks(matrix.notes, is_counted=bool(sizes), has_signs=False)
-    return matrix, sizes + (content.sizes if isinstance(content, Listing) else [])
+    return matrix, sizes + listing.sizes
 
 
 def _of_length(code: StabilizerCode, qubits: int | range | None) -> StabilizerCode:
-    count = len(qubits) if isinstance(qubits, range) else qubits
-    if count not in (None, code.n):
+    if (count := count_of(qubits)) not in (None, code.n):
         raise ValueError(f"The code has {code.n} qubits, but {count} were stated.")
     return code

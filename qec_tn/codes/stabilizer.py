@@ -8,6 +8,7 @@ import numpy as np
 
 from qec_tn.algebra import clifford, gf2, pauli
 from qec_tn.algebra.pairing import symplectic_pairs
+from qec_tn.algebra.pauli import parse_all
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.size import check_qubits
 
@@ -42,7 +43,7 @@ class StabilizerCode:
             raise ValueError("No stabilizers were given. For n bare qubits, pass ['I' * n].")
         n = len(pauli.parse((given or xs)[0], "Stabilizer")[0])
 
-        rows, signs = pauli.parse_all(given, n, "Stabilizer")
+        rows, signs = parse_all(given, n, "Stabilizer")
         kept = _independent_generators(rows, signs)
         if logical_x is None:
             logicals = _find_logicals(rows[kept])
@@ -89,7 +90,8 @@ class StabilizerCode:
         Args:
             pauli: The error, as a Pauli string such as "XII".
         """
-        return _syndrome_text(self.tableau, pauli)
+        paulis, _ = parse_all([pauli], self.n, "Pauli string")
+        return "".join(map(str, self.tableau.syndromes(paulis)[0]))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, StabilizerCode) and self._key == other._key
@@ -99,11 +101,6 @@ class StabilizerCode:
 
     def __repr__(self) -> str:
         return f"<StabilizerCode [[{self.n}, {self.k}]]>"
-
-
-def _syndrome_text(tableau: Tableau, error: object) -> str:
-    paulis, _ = pauli.parse_all([error], tableau.n, "Pauli string")
-    return "".join(map(str, tableau.syndromes(paulis)[0]))
 
 
 def _as_list(paulis: Paulis, name: str) -> list[object]:
@@ -118,9 +115,7 @@ def _as_list(paulis: Paulis, name: str) -> list[object]:
 
 
 def _independent_generators(rows: np.ndarray, signs: np.ndarray) -> list[int]:
-    clashes = pauli.anticommute(rows, rows)
-    if clashes.any():
-        pair = divmod(int(clashes.argmax()), len(rows))
+    if pair := pauli.first_clash(rows):
         first, second = (f"{i} ({pauli.spell(rows[i], signs[i])})" for i in pair)
         raise ValueError(
             f"Stabilizers {first} and {second} anticommute. Every pair must commute: check "
@@ -161,7 +156,7 @@ def _check_logicals(
             f"and logical_z has {len(zs)}. {fix}"
         )
     interleaved = [operator for pair in zip(xs, zs, strict=True) for operator in pair]
-    rows, signs = pauli.parse_all(interleaved, n, "Logical operator")
+    rows, signs = parse_all(interleaved, n, "Logical operator")
 
     def name(row: int) -> str:
         return f"logical_{'xz'[row % 2]}[{row // 2}] ({pauli.spell(rows[row], signs[row])})"

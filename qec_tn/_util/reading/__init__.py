@@ -183,10 +183,9 @@ def damage_reported(kind: str) -> Iterator[None]:
 def _read_array(file: IO[bytes], size: int) -> np.ndarray:
     """The header is checked first, so that a damaged one cannot ask for all the memory."""
     npy = np.lib.format
-    first_version = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(
-        file
-    )
+    is_first_version = npy.read_magic(file) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise ValueError(
             "it holds pickled objects, which are never loaded. Save plain arrays, and a sparse "

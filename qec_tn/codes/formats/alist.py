@@ -5,48 +5,48 @@ Over GF(4) each position has a value, either right after it or in two more sets 
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from qec_tn._util.reading import Line, naming
 from qec_tn.algebra import gf2, pauli
 from qec_tn.codes import binary
-from qec_tn.codes.formats import capacity, notes
+from qec_tn.codes.formats import notes
 from qec_tn.codes.formats.parity_checks import BitMatrix
-from qec_tn.codes.size import check_qubits
+from qec_tn.codes.size import check_qubits, check_shape
 
-_SEPARATORS = re.compile(r'[\s,;"]+')
-Numbers = list[tuple[int, Line]]
+_WORD = re.compile(r'[^\s,;"]+')
+Number = tuple[int, Line]
+Numbers = list[Number]
 
 
 def starts_at(line: Line) -> bool:
     """Two numbers, and perhaps the size of a field, that cannot be a row of bits."""
-    words = _SEPARATORS.sub(" ", line.text[:100]).split()
+    words = _WORD.findall(line.text[:100])
     is_size = len(words) in (2, 3) and all(re.fullmatch("[1-9][0-9]*", word) for word in words)
     return is_size and set(words) != {"1"}
 
 
 def read(lines: list[Line], remarks: list[Line]) -> BitMatrix:
     """The first line has the numbers of columns and of rows."""
-    columns, rows, *field = map(int, _SEPARATORS.sub(" ", lines[0].text[:100]).split())
+    columns, rows, *field = map(int, _WORD.findall(lines[0].text[:100]))
     if field not in ([], [2], [4]):
         raise lines[0].error(
             f"Read as an alist, this is over GF({field[0]}). Qubits need GF(2) or GF(4)."
         )
     with naming(lines[0].place):
-        capacity.check_shape(rows, columns)
-    numbers = list(_numbers(lines[1:]))
-    sizes = [(2, max(rows, columns)), (columns, rows), (rows, columns)]
-    start, weights = 0, []
-    for count, most in sizes:
-        weights.append(_taken(numbers[start : start + count], count, most, lines[-1]))
-        start += count
+        check_shape(rows, columns)
+    words = ((word, line) for line in lines[1:] for word in _WORD.findall(line.text))
+    numbers, last = iter([_number(*each) for each in words]), lines[-1]
+    _taken(numbers, 2, max(rows, columns), last)  # The largest weights.
+    weights = [_taken(numbers, columns, rows, last), _taken(numbers, rows, columns, last)]
     # Some writers pad each list with zeros, and some do not.
-    entries, count = [entry for entry in numbers[start:] if entry[0]], sum(weights[1])
+    entries = [entry for entry in numbers if entry[0]]
     failures = []
-    for positions, values in _arrangements(entries, count, bool(field)):
+    for positions, values in _arrangements(entries, sum(weights[0]), bool(field)):
         try:
-            matrix = _matrix(positions, values, weights[1], weights[2], lines[-1])
+            matrix = _matrix(iter(positions), iter(values), weights, last)
         except ValueError as failure:
             failures.append(failure)
             continue
@@ -54,7 +54,7 @@ def read(lines: list[Line], remarks: list[Line]) -> BitMatrix:
             return _over_gf4(matrix, bool(field), remarks)
         if matrix.max(initial=0) > 1:
             raise lines[0].error("This announces GF(2), but some values are above 1.")
-        return BitMatrix(matrix, usual=binary.LAYOUTS, notes=tuple(remarks), transpose=matrix.T)
+        return BitMatrix(matrix, usual=binary.LAYOUTS, notes=remarks, transpose=matrix.T)
     raise failures[0]
 
 
@@ -69,32 +69,26 @@ def _arrangements(entries: Numbers, count: int, has_field: bool) -> list[tuple[N
 
 
 def _matrix(
-    positions: Numbers,
-    values: Numbers,
-    column_weights: list[int],
-    row_weights: list[int],
-    last: Line,
+    positions: Iterator[Number], values: Iterator[Number], weights: list[list[int]], last: Line
 ) -> np.ndarray:
-    by_column, by_row = np.zeros((2, len(row_weights), len(column_weights)), dtype=np.uint8)
-    start = 0
-    for matrix, weights in ((by_column.T, column_weights), (by_row, row_weights)):
-        for entries, weight in zip(matrix, weights, strict=True):
-            own = slice(start, start := start + weight)
-            indices = np.array(_taken(positions[own], weight, len(entries), last), dtype=int) - 1
-            entries[indices] = _taken(values[own], weight, 3, last)
-    for _, line in positions[start:]:
+    """`weights` are those of the columns, and those of the rows."""
+    by_column, by_row = np.zeros((2, len(weights[1]), len(weights[0])), dtype=np.uint8)
+    for entries, weight in zip([*by_column.T, *by_row], weights[0] + weights[1], strict=True):
+        indices = np.array(_taken(positions, weight, len(entries), last), dtype=int) - 1
+        entries[indices] = _taken(values, weight, 3, last)
+    for _, line in positions:
         raise line.error("The alist has more entries than its weights announce.")
     for row, column in np.argwhere(by_column != by_row):
         raise ValueError(
             f"The alist's columns and rows disagree about row {row + 1}, column {column + 1}."
         )
-    found = [np.count_nonzero(by_row, axis=axis).tolist() for axis in (0, 1)]
-    if found != [column_weights, row_weights]:
+    if weights != [np.count_nonzero(by_row, axis=axis).tolist() for axis in (0, 1)]:
         raise ValueError("The alist names a position twice in one list.")
     return by_row
 
 
-def _taken(numbers: Numbers, count: int, most: int, last: Line) -> list[int]:
+def _taken(remaining: Iterator[Number], count: int, most: int, last: Line) -> list[int]:
+    numbers = list(islice(remaining, count))
     for value, line in numbers:
         if value > most:
             raise line.error(f"Read as an alist, {value} here can be at most {most}.")
@@ -110,7 +104,7 @@ def _over_gf4(matrix: np.ndarray, may_be_linear: bool, remarks: list[Line]) -> B
     bits, transpose = (np.hstack([each & 1, each >> 1]) for each in (matrix, matrix.T))
     if may_be_linear:
         bits, transpose = (_with_multiples(each, remarks) for each in (bits, transpose))
-    return BitMatrix(bits, "blocks", notes=tuple(remarks), transpose=transpose, is_spelled=True)
+    return BitMatrix(bits, "blocks", notes=remarks, transpose=transpose, is_spelled=True)
 
 
 def _renumbered(matrix: np.ndarray, remarks: list[Line]) -> np.ndarray:
@@ -148,9 +142,7 @@ def _with_multiples(bits: np.ndarray, remarks: list[Line]) -> np.ndarray:
     return doubled if n - 2 * rows in stated else bits
 
 
-def _numbers(lines: list[Line]) -> Iterator[tuple[int, Line]]:
-    for line in lines:
-        for word in filter(None, _SEPARATORS.split(line.text)):
-            if not re.fullmatch("[0-9]{1,9}", word):
-                raise line.error(f"An alist holds whole numbers from 0 up, got {word[:40]!r}.")
-            yield int(word), line
+def _number(word: str, line: Line) -> Number:
+    if not re.fullmatch("[0-9]{1,9}", word):
+        raise line.error(f"An alist holds whole numbers from 0 up, got {word[:40]!r}.")
+    return int(word), line

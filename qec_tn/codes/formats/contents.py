@@ -1,24 +1,42 @@
 """The operators of a file with their labels, and all else that the file says."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal
+
+import numpy as np
 
 from qec_tn._util.reading import Line
-from qec_tn.codes.formats import capacity
 from qec_tn.codes.formats.labels import GAUGE, STABILIZERS, Label
-from qec_tn.codes.formats.notes import Size
-from qec_tn.codes.formats.rows import Row
+from qec_tn.codes.formats.notes import Size, sizes_in
+from qec_tn.codes.size import check_rows
 
 
-class Entry(NamedTuple):
-    line: Line
-    row: Row
-    label: Label
+@dataclass(eq=False)
+class Row:
+    """One operator, with a letter for every qubit, a letter for each of `qubits`, or bits."""
+
+    kind: Literal["dense", "sparse", "bits"]
+    symbols: str
+    sign: str = ""
+    qubits: Sequence[int] = ()
+    # Whether a bar parts the X bits from the Z bits.
+    is_barred: bool = False
+    line: Line = field(init=False)
+    label: Label = field(init=False)
+
+    def bits(self) -> np.ndarray:
+        return np.frombuffer(self.symbols.encode(), dtype=np.uint8) & 1
+
+    def spell_half(self) -> None:
+        """Take the bits as a row of Hx or Hz, whichever the label says."""
+        self.kind = "dense"
+        self.symbols = self.symbols.replace("0", "I").replace("1", self.label.letter.upper())
 
 
 @dataclass
 class Listing:
-    entries: list[Entry] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
     # Comments, titles and single values. Titles may also be mistyped operators.
     notes: list[Line] = field(default_factory=list)
     titles: list[Line] = field(default_factory=list)
@@ -31,14 +49,24 @@ class Listing:
                 "These are gauge operators, of a subsystem code. Fix a gauge, and list the "
                 "stabilizers that result."
             )
-        label = label._replace(role=label.role or STABILIZERS)
-        self.entries += [Entry(line, row, label) for row in rows]
-        capacity.check_rows(len(self.entries))
+        for row in rows:
+            row.line, row.label = line, label._replace(role=label.role or STABILIZERS)
+        self.rows += rows
+        check_rows(len(self.rows))
 
-    def state_qubits(self, line: Line, qubits: int | range) -> None:
+    def state_qubits(self, line: Line, first: int | str, last: str | None = None) -> None:
+        """Their number, or the first and the last of them."""
+        qubits = range(int(first), int(last) + 1) if last else int(first)
         if self.qubits not in (None, qubits):
             raise line.error("The qubits were already stated.")
         self.qubits = qubits
 
-    def of_role(self, role: str) -> list[Entry]:
-        return [entry for entry in self.entries if entry.label.role == role]
+    def of_role(self, role: str) -> list[Row]:
+        return [row for row in self.rows if row.label.role == role]
+
+    def all_sizes(self) -> list[Size]:
+        return self.sizes + sizes_in(self.notes)
+
+
+def count_of(qubits: int | range | None) -> int | None:
+    return len(qubits) if isinstance(qubits, range) else qubits

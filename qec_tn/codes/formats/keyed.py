@@ -8,7 +8,7 @@ import numpy as np
 
 from qec_tn._util.reading import Keyed, Line, naming, words_of
 from qec_tn.codes.formats import rows
-from qec_tn.codes.formats.contents import Listing
+from qec_tn.codes.formats.contents import Listing, count_of
 from qec_tn.codes.formats.labels import STABILIZERS, Label, label_of, named_half
 from qec_tn.codes.formats.notes import Size
 from qec_tn.codes.formats.values import is_data, is_whole, to_rows
@@ -50,28 +50,28 @@ def read(document: object, comments: list[Line]) -> Listing:
     elif unknown:
         keys = [block.line.text for block in unknown[:10]]
         raise ValueError(f"Cannot tell what the entries {keys} say about the code. {_FIX}")
-    whole = (block for block in blocks if block.label and not _is_one_row(block))
-    owners = list(dict.fromkeys(block.owner for block in whole if _are_checks(block.label)))
+    owners = list(dict.fromkeys(block.owner for block in blocks if _is_set_of_checks(block)))
     if len(owners) > 1:
         raise ValueError(f"The file holds several codes, under {owners[:5]}. Keep one.")
     _check_comments(comments, blocks)
-    n = len(listing.qubits) if isinstance(listing.qubits, range) else listing.qubits
+    n, values = count_of(listing.qubits), [block.value for block in blocks]
     for block in blocks:
         label = block.label or Label(STABILIZERS, named_half(block.line.text) or "")
         with naming(block.line.place):
-            found = to_rows(block.value, label.letter, n, [each.value for each in blocks])
+            found = to_rows(block.value, label.letter, n, values)
         for number, row in enumerate(found):
             listing.add(Keyed(0, f"{block.line.text}[{number}]"), [row], label)
-    if not any(isinstance(entry.row, rows.Dense) for entry in listing.of_role(STABILIZERS)):
+    if not any(row.kind == "dense" for row in listing.of_role(STABILIZERS)):
         # Hx comes before Hz, in whatever order a program wrote the keys.
-        listing.entries.sort(key=lambda entry: entry.label[:2] == (STABILIZERS, "z"))
-    if not listing.entries:
+        listing.rows.sort(key=lambda row: row.label[:2] == (STABILIZERS, "z"))
+    if not listing.rows:
         raise ValueError(f"The file has no key with the operators of a code. {_FIX}")
     return listing
 
 
-def _is_one_row(block: Block) -> bool:
-    return bool(block.label and block.label.number is not None and isinstance(block.value, str))
+def _is_set_of_checks(block: Block) -> bool:
+    is_one_row = block.label and block.label.number is not None and isinstance(block.value, str)
+    return _are_checks(block.label) and not is_one_row
 
 
 def _are_checks(label: Label | None) -> bool:
@@ -95,28 +95,23 @@ def _blocks(
                 item = item.item()
             if _is_statement(Keyed(0, f"{inner}: {item!s:.80}"), words, item, listing):
                 continue
-            if own and (isinstance(item, dict) or is_data(item)):
-                outer = label or Label()
-                yield from _blocks(item, inner, own.under(outer), owner if label else path, listing)
-            elif _DESCRIPTIVE.search(words) and not (own or isinstance(item, dict)):
+            has_rows = isinstance(item, dict | list | np.ndarray) or is_data(item)
+            if not own and _DESCRIPTIVE.search(words) and not _has_labels(item):
                 listing.notes += [Keyed(0, f"{key}: {item}")] if isinstance(item, str) else []
-            elif isinstance(item, dict | list | np.ndarray) or is_data(item):
+            elif has_rows:
                 # Under a label, a number or a plain name such as 'first' only names a row.
-                is_row = label is not None and (key.isdigit() or isinstance(item, str))
+                is_row = key.isdigit() or isinstance(item, str)
                 inherited = own.under(label or Label()) if own else label if is_row else None
-                if _DESCRIPTIVE.search(words) and not own and not _has_labels(item):
-                    continue
                 yield from _blocks(item, inner, inherited, owner if label else path, listing)
-            elif own and isinstance(item, str) and item:
+            elif own and isinstance(item, str):
                 with naming(Keyed(0, inner).place):
                     rows.parse(item)
-            elif item is not None and item is not False and not own:
+            elif not own and item is not None and item is not False:
                 listing.notes.append(Keyed(0, f"{key}: {item}"))
 
 
 def _has_labels(value: object) -> bool:
-    keys = value if isinstance(value, dict) else ()
-    return any(_are_checks(label_of(key)) for key in keys)
+    return isinstance(value, dict) and any(_are_checks(label_of(key)) for key in value)
 
 
 def _is_statement(line: Line, words: str, value: object, listing: Listing) -> bool:
@@ -125,8 +120,7 @@ def _is_statement(line: Line, words: str, value: object, listing: Listing) -> bo
         value = value.tolist()
     if isinstance(value, str) and _N.fullmatch(words):
         if found := re.fullmatch(r"([0-9]{1,9})(?: ?(?:\.\.|-) ?([0-9]{1,9}))?", value):
-            first, last = found.groups()
-            listing.state_qubits(line, range(int(first), int(last) + 1) if last else int(first))
+            listing.state_qubits(line, *found.groups())
             return True
     elif is_whole(value) and _N.fullmatch(words):
         listing.state_qubits(line, int(float(str(value))))

@@ -3,14 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 
 from qec_tn._util.reading import Line, naming
-from qec_tn.codes.formats import bullets, rows, titles
-from qec_tn.codes.formats.contents import Listing
+from qec_tn.codes.formats import rows, titles
+from qec_tn.codes.formats.contents import Listing, Row
 from qec_tn.codes.formats.labels import STABILIZERS, Label, label_of, named_half
 from qec_tn.codes.formats.notes import Size, column_order, sizes_in
 
-_QUBITS = re.compile(r"(?:qubits|n)\s*[:=]\s*(?:([0-9]{1,9})\s*(?:\.\.|-)\s*)?([0-9]{1,9})", re.I)
+_QUBITS = re.compile(r"(?:qubits|n)\s*[:=]\s*([0-9]{1,9})(?:\s*(?:\.\.|-)\s*([0-9]{1,9}))?", re.I)
 _NAME_AND_SIZE = re.compile(r"\S+?[\s,;]+([0-9]{1,9})[,; ]+([0-9]{1,9})[,; ]+[0-9]+")
 _NAME_ENDS = (
     re.compile(r"""([^:=]{1,100}?)["']?\s*[:=][ |]*"""),
@@ -18,7 +19,12 @@ _NAME_ENDS = (
     re.compile(r"([gsm]_?\{?[0-9]+\}?|[xz](?:_?l|\u0304)_?[0-9]*)\s", re.IGNORECASE),
 )
 _NUMBERING = re.compile(r"\(?[0-9]+(?:[.):]\s+|[,;\t] *)(?=[+-]?[IXYZ_])", re.IGNORECASE)
-_CELLS = re.compile("[,;\t]")
+_DASH = re.compile(r"-\s+(?=[IXYZ_])", re.IGNORECASE)
+# No sign can stand before another sign, a bit, a bracket or a name.
+_SURE_BULLET = re.compile(
+    r"""^[*\u2022]\s+|^[-+] +(?=[-+0-9\["']|[^:=]*[:=]|[a-hj-w][a-z]*[0-9]*\b)""", re.IGNORECASE
+)
+_SPACED = re.compile(r"-\s+[IXYZ_]\s+[IXYZ_](?![0-9])", re.IGNORECASE)
 
 
 def read(lines: list[Line], comments: Sequence[Line] = (), may_have_titles: bool = True) -> Listing:
@@ -26,32 +32,31 @@ def read(lines: list[Line], comments: Sequence[Line] = (), may_have_titles: bool
     numbers = {line.number for line in lines}
     above = [line for line in reversed(comments) if line.number not in numbers]
     beside = {line.number: line for line in comments if line.number in numbers}
-    alone: list[int] = []
+    starts: dict[Row, str] = {}
     heading = None
     remaining = iter(lines)
     for line in remaining:
         while above and above[-1].number < line.number:
             section = _after_note(above.pop(), section, listing)
         remark = beside.pop(line.number, None)
-        text = bullets.without_sure_bullet(line.text.strip())
+        text = _SURE_BULLET.sub("", line.text.strip())
         bare = text.strip(",;\t\"' ")
         names_order = "|" in text and not titles.has_data(text) and bool(column_order([line]))
         label, rest = _split_label(text)
         if bare.lower() == "name":
             listing.sizes.append(_chflow_size(next(remaining, line)))
         elif stated := _QUBITS.fullmatch(bare):
-            last = int(stated[2])
-            listing.state_qubits(line, range(int(stated[1]), last + 1) if stated[1] else last)
-        elif not listing.entries and (order := titles.column_heads(line)) is not None:
+            listing.state_qubits(line, *stated.groups())
+        elif not listing.rows and (order := titles.column_heads(line)) is not None:
             listing.notes.append(Line(line.number, order))
-        elif names_order and may_have_titles and not listing.entries:
+        elif names_order and may_have_titles and not listing.rows:
             listing.titles.append(line)
             listing.notes.append(line)
-        elif not label and may_have_titles and titles.is_title(Line(line.number, text)):
+        elif not label and may_have_titles and titles.is_title(text):
             # Below the operators, one strange word is rather a mistyped one.
-            if listing.entries and not re.search(r"\w[\s:=]+\w", bare):
+            if listing.rows and not re.search(r"\w[\s:=]+\w", bare):
                 _parsed(line, text)
-            heading = line if listing.entries else None
+            heading = line if listing.rows else None
             listing.titles.append(line)
             section = _after_note(line, section, listing)
         else:
@@ -65,23 +70,23 @@ def read(lines: list[Line], comments: Sequence[Line] = (), may_have_titles: bool
                 )
             own = _after_note(remark, section, listing) if remark else section
             section, remark = section if found else own, None
-            first = len(listing.entries)
             listing.add(line, found, own)
-            alone += [] if label else range(first, len(listing.entries))
+            if not label:
+                starts |= {row: line.text.strip() if row is found[0] else "" for row in found}
         listing.notes += [remark] if remark else []
     if heading and not sizes_in([heading]):
         raise heading.error(
             f"Cannot tell what {heading.text[:60]!r} says. Start it with # to make it a comment."
         )
     listing.notes += [*above, *beside.values()]
-    if not listing.entries:
+    if not listing.rows:
         raise ValueError("The file holds no Pauli strings. Write one stabilizer on each line.")
-    bullets.settle_dashes(listing, alone)
-    _check_blank_cells([entry.line for entry in listing.entries])
+    _settle_dashes(listing, starts)
+    _check_blank_cells([row.line for row in listing.rows])
     return listing
 
 
-def _parsed(line: Line, text: str) -> list[rows.Row]:
+def _parsed(line: Line, text: str) -> list[Row]:
     with naming(line.place):
         return rows.parse(titles.PYTHON_CALL.sub("", text))
 
@@ -122,11 +127,40 @@ def _chflow_size(line: Line) -> Size:
     return Size(line, int(size[1]), int(size[2]))
 
 
+def _settle_dashes(listing: Listing, starts: dict[Row, str]) -> None:
+    """Dashes were read as signs, but mark a list if every row of a block has one and none a plus.
+
+    `starts` has the rows with no label on their line, each with that line if it comes first on it.
+    """
+    dashed = [row for row, text in starts.items() if _DASH.match(text)]
+    bulleted = {row for row, text in starts.items() if _SURE_BULLET.match(text)}
+    has_plus = any(text.startswith("+") for text in starts.values())
+    if not dashed or (has_plus and not bulleted):
+        return
+    marked, first = bulleted.union(dashed), dashed[0]
+    blocks = [
+        (label.role, {row in marked for row in block})
+        for label, block in groupby(starts, lambda row: row.label)
+    ]
+    listed = {role for role, kinds in blocks if True in kinds}
+    is_list = not has_plus and all(False not in kinds for role, kinds in blocks if role in listed)
+    has_tight_sign = any(re.match(r"-\w", text) for text in starts.values())
+    is_headed = bool(listing.notes or listing.titles or first.label.style)
+    if is_list and (is_headed or bulleted or (dashed[1:] and not _SPACED.match(starts[first]))):
+        for row in dashed:
+            row.sign = ""
+    elif bulleted or has_tight_sign or {True} in [kinds for _, kinds in blocks]:
+        raise first.line.error(
+            "This dash may be a minus sign, or mark an item of a list. Write every sign next to "
+            "its operator, as in -ZZI, and remove the dashes of a list."
+        )
+
+
 def _check_blank_cells(lines: list[Line]) -> None:
     """Tables may leave I or 0 blank, and closing those gaps would move letters to other qubits."""
     filled: dict[int, set[tuple[int, ...]]] = defaultdict(set)
     for line in dict.fromkeys(lines):
-        cells = [cell.strip(' "') for cell in _CELLS.split(line.text)]
+        cells = [cell.strip(' "') for cell in re.split("[,;\t]", line.text)]
         positions = tuple(i for i, cell in enumerate(cells) if re.fullmatch("[+-]?[IXYZ_01]", cell))
         if "" in cells and positions:
             filled[len(positions)].add(positions)

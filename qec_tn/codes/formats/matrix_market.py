@@ -9,8 +9,8 @@ import numpy as np
 
 from qec_tn._util.reading import Line, comments_of, naming
 from qec_tn.codes import binary
-from qec_tn.codes.formats import capacity
 from qec_tn.codes.formats.parity_checks import BitMatrix
+from qec_tn.codes.size import check_shape
 
 _VALUES = {"pattern": 0, "integer": 1, "unsigned-integer": 1, "real": 1, "complex": 2}
 _BANNER = re.compile(
@@ -26,22 +26,22 @@ def find_banner(lines: list[Line]) -> int | None:
 
 def read(lines: list[Line], above: list[Line]) -> BitMatrix:
     """The first line is the banner, and `above` are the titles before it."""
-    banner = _BANNER.fullmatch(" ".join(_words(lines[0])).lower())
+    banner = _BANNER.fullmatch(" ".join(_words(lines[0].text)).lower())
     if not banner:
         raise lines[0].error(
             "Expected '%%MatrixMarket matrix coordinate integer general', or the same with array, "
             "with pattern, real or complex, or with symmetric."
         )
     is_binary = _check_field(lines)
-    body = [line for line in lines[1:] if _words(line)]
+    body = [line for line in lines[1:] if _words(line.text)]
     body = [line for line in body if not line.text.lstrip('\t"').startswith("%")]
     if not body:
         raise lines[-1].error("The file ends before the line with the matrix's size.")
     is_sparse, width = banner[1] == "coordinate", _VALUES[banner[2]]
     is_symmetric = banner[3] == "symmetric"
     rows, columns, *stated = _integers(body[0], 2 + is_sparse)
-    with naming(f"line {body[0].number}"):
-        capacity.check_shape(rows, columns * max(width, 1))
+    with naming(body[0].place):
+        check_shape(rows, columns * max(width, 1))
     if is_symmetric and rows != columns:
         raise body[0].error("A symmetric matrix must be square.")
     count = stated[0] if is_sparse else rows * (rows + 1) // 2 if is_symmetric else rows * columns
@@ -84,14 +84,13 @@ def _check_field(lines: list[Line]) -> bool:
     return bool(fields)
 
 
-def _words(line: Line) -> list[str]:
-    return re.findall(r'[^\s,;"]+', line.text.partition("#")[0])
+def _words(text: str) -> list[str]:
+    return re.findall(r'[^\s,;"]+', text.partition("#")[0])
 
 
 def _integers(line: Line, count: int) -> list[int]:
-    words = _words(Line(line.number, line.text.partition("%")[0]))
     try:
-        numbers = list(map(float, words))
+        numbers = list(map(float, _words(line.text.partition("%")[0])))
     except ValueError:
         numbers = []
     if len(numbers) != count or not all(x.is_integer() and abs(x) < 2**53 for x in numbers):

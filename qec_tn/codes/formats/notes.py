@@ -2,17 +2,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from qec_tn._util.reading import Line
 from qec_tn.codes.formats.labels import named_halves
 
 _MAX_LENGTH = 2000
-
-
-def _pattern(text: str) -> re.Pattern[str]:
-    return re.compile(text, re.IGNORECASE)
-
+_pattern = partial(re.compile, flags=re.IGNORECASE)
 
 _PARAMETERS = _pattern(
     r"(?:\[\[|\u27e6) ?([2-9]|[1-9][0-9]{1,8})[,;\t] ?([0-9]{1,9}) ?(?:[,;\t][^\]\[]{0,20})?"

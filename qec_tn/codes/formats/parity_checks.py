@@ -1,6 +1,6 @@
 """Deciding which code a matrix of bits, or an Hx and an Hz matrix, stands for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -9,15 +9,12 @@ import numpy as np
 from qec_tn._util.reading import Line
 from qec_tn.algebra import gf2, pauli
 from qec_tn.codes import binary
-from qec_tn.codes.formats import capacity, notes
+from qec_tn.codes.formats import notes
 from qec_tn.codes.formats.labels import named_half
-from qec_tn.codes.size import check_qubits
+from qec_tn.codes.size import check_qubits, check_rows
 from qec_tn.codes.stabilizer import StabilizerCode
 
 _PAIR_FIX = "If it is Hx or Hz alone, load the two files together: codes.load(hx, hz)."
-_BOTH_WAYS = (
-    "The alist gives a code whether its columns or its rows come first. Save it as rows of bits."
-)
 
 
 class BitMatrix(NamedTuple):
@@ -26,9 +23,9 @@ class BitMatrix(NamedTuple):
     layout: str | None = None
     usual: tuple[str, ...] = ("blocks",)
     # 'x' or 'z', if a label says that this is Hx or Hz.
-    half: str | None = None
-    notes: tuple[Line, ...] = ()
-    lines: tuple[Line, ...] = ()
+    half: str = ""
+    notes: Sequence[Line] = ()
+    lines: Sequence[Line] = ()
     # The other reading, in a format that some programs write by columns and others by rows.
     transpose: np.ndarray | None = None
     # Whether each entry gave its Pauli, so that no note can reorder the columns.
@@ -49,16 +46,31 @@ class BitMatrix(NamedTuple):
 
 
 def single_code(matrix: BitMatrix, layout: str | None, name: str) -> StabilizerCode:
+    return _only_code(lambda each: _paulis(each, layout, name), matrix)
+
+
+def css_code(hx: BitMatrix, hz: BitMatrix) -> StabilizerCode:
+    """The X checks come first."""
+    return _only_code(_css_paulis, hx, hz)
+
+
+def _only_code(to_paulis: Callable[..., np.ndarray], *matrices: BitMatrix) -> StabilizerCode:
+    """Exactly one orientation of the matrices must give commuting checks."""
     readings, failures = [], []
-    for each in matrix.orientations():
+    for oriented in product(*map(BitMatrix.orientations, matrices)):
         try:
-            readings.append(_paulis(each, layout, name))
+            readings.append(to_paulis(*oriented))
         except ValueError as failure:
             failures.append(failure)
-    if len(readings) > 1:
-        raise ValueError(_BOTH_WAYS)
     if not readings:
         raise failures[-1]
+    if len(readings) > 1:
+        raise ValueError(
+            "The alist gives a code whether its columns or its rows come first. Save it as rows of "
+            "bits."
+        )
+    check_qubits(readings[0].shape[1])
+    check_rows(len(readings[0]))
     return binary.from_paulis(readings[0])
 
 
@@ -90,7 +102,7 @@ def _paulis(matrix: BitMatrix, layout: str | None, name: str) -> np.ndarray:
 
 def _commuting_paulis(matrix: BitMatrix, layouts: tuple[str, ...]) -> np.ndarray:
     readings = {layout: binary.paulis_of(matrix.bits, layout) for layout in binary.LAYOUTS}
-    clashes = {layout: binary.first_clash(readings[layout]) for layout in layouts}
+    clashes = {layout: pauli.first_clash(readings[layout]) for layout in layouts}
     valid = [readings[layout] for layout in layouts if clashes[layout] is None]
     if len(valid) > 1 and not np.array_equal(valid[0], valid[1]):
         raise ValueError(
@@ -102,40 +114,23 @@ def _commuting_paulis(matrix: BitMatrix, layouts: tuple[str, ...]) -> np.ndarray
     first, second = map(matrix.place, clashes[layouts[0]] or ())
     fix = "Check them for a mistyped bit."
     if not matrix.layout:
-        others = [layout for layout in readings if layout not in layouts]
-        for layout in others:
-            if binary.first_clash(readings[layout]) is None:
+        for layout in readings.keys() - layouts:
+            if pauli.first_clash(readings[layout]) is None:
                 fix = f"With layout={layout!r} all rows commute."
         fix += f" {_PAIR_FIX}"
     order = "[X|Z]" if layouts[0] == "blocks" else "x0 z0 x1 z1 ..."
     raise ValueError(f"Read as {order}, {first} and {second} anticommute. {fix}")
 
 
-def css_code(hx: BitMatrix, hz: BitMatrix) -> StabilizerCode:
-    """The X checks come first."""
-    pairs = list(product(hx.orientations(), hz.orientations()))
-    causes = [_obstacle(pair) for pair in pairs]
-    if all(causes):
-        x, z = hx.bits, hz.bits
-        transposed = len(x) == len(z) and not gf2.matmul(x.T, z).any()
-        raise ValueError(causes[-1] + transposed * " Their transposes fit: checks must be rows.")
-    if causes.count("") > 1:
-        raise ValueError(_BOTH_WAYS)
-    x, z = (half.bits for half in pairs[causes.index("")])
-    check_qubits(x.shape[1])
-    capacity.check_rows(len(x) + len(z))
-    return binary.from_paulis(np.vstack([pauli.X * x, pauli.Z * z]))
-
-
-def _obstacle(pair: Sequence[BitMatrix]) -> str:
-    hx, hz = pair
+def _css_paulis(hx: BitMatrix, hz: BitMatrix) -> np.ndarray:
     x, z = hx.bits, hz.bits
     if x.shape[1] != z.shape[1]:
-        return f"Hx has {x.shape[1]} columns and Hz has {z.shape[1]}. Both need one for each qubit."
-    if not (overlaps := gf2.matmul(x, z.T)).any():
-        return ""
-    first, second = divmod(int(overlaps.argmax()), len(z))
-    return (
-        f"{hx.place(first).capitalize()} of Hx and {hz.place(second)} of Hz anticommute: they "
-        "share an odd number of qubits."
-    )
+        why = f"Hx has {x.shape[1]} columns and Hz has {z.shape[1]}. Both need one for each qubit."
+    elif (overlaps := gf2.matmul(x, z.T)).any():
+        first, second = divmod(int(overlaps.argmax()), len(z))
+        rows = f"{hx.place(first).capitalize()} of Hx and {hz.place(second)} of Hz"
+        why = f"{rows} anticommute: they share an odd number of qubits."
+    else:
+        return np.vstack([pauli.X * x, pauli.Z * z])
+    is_transposed = len(x) == len(z) and not gf2.matmul(x.T, z).any()
+    raise ValueError(why + is_transposed * " Their transposes fit: checks must be rows.")

@@ -1,40 +1,10 @@
 """The operators on one line of text: Pauli strings, sparse products or rows of bits."""
 
 import re
-from typing import NamedTuple
 
-import numpy as np
-
-from qec_tn.codes.formats import capacity
-from qec_tn.codes.size import check_qubits
-
-
-class Dense(NamedTuple):
-    text: str
-
-    def unsigned(self) -> "Dense":
-        return Dense(self.text.lstrip("-"))
-
-
-class Sparse(NamedTuple):
-    sign: str
-    letters: dict[int, str]
-
-    def unsigned(self) -> "Sparse":
-        return Sparse("", self.letters)
-
-
-class Bits(NamedTuple):
-    digits: str
-    barred: bool
-    # 'x' or 'z' in a row of Hx or Hz, which has one bit for each qubit.
-    letter: str = ""
-
-    def array(self) -> np.ndarray:
-        return np.frombuffer(self.digits.encode(), dtype=np.uint8) & 1
-
-
-Row = Dense | Sparse | Bits
+from qec_tn.algebra import pauli
+from qec_tn.codes.formats.contents import Row
+from qec_tn.codes.size import check_qubits, check_rows, check_shape
 
 FACTOR = re.compile(r"([IXYZ])_?\{?([0-9]{1,9})(?![0-9])\}?", re.IGNORECASE)
 _TIMES = re.compile(r"[*\u2297\u00b7\u22c5]")
@@ -42,14 +12,15 @@ _LIST_MARKS = re.compile(r"""[,;\t\[\]()"'<>\u27e8\u27e9]""")
 _FLOAT_TAIL = re.compile(r"(?<=[01])(?:(?:\.0*)?[eE][+-]?0+|\.0*)(?![0-9])")
 _POWER = re.compile(r"([IXYZ])\^\{?\u2297 ?([0-9]{1,9})\}?")
 _ONE_EACH = "Put each operator on its own line"
+_AS_COMMENT = "Start a line with # to make it a comment."
 
 
 def parse(text: str) -> list[Row]:
     text = _POWER.sub(_repeated, text)
     if re.match(r"""[\s,;\[("'|+-]*[0-9]""", text):
-        return [*_bit_rows(text)]
+        return _bit_rows(text)
     read = _sparse_rows if FACTOR.search(text) else _dense_rows
-    return [*read(_pieces(text), is_quoted=bool(re.search("[\"']", text)))]
+    return read(_pieces(text), is_quoted=bool(re.search("[\"']", text)))
 
 
 def _repeated(power: re.Match[str]) -> str:
@@ -69,7 +40,7 @@ def _are_letters(words: list[str]) -> bool:
     return bool(words) and len(words[0].lstrip("+-")) == 1 and max(map(len, words[1:] or "I")) == 1
 
 
-def _dense_rows(pieces: list[str], is_quoted: bool) -> list[Dense]:
+def _dense_rows(pieces: list[str], is_quoted: bool) -> list[Row]:
     groups = [_joined_by_times(piece, "").split() for piece in pieces]
     if all(len(words) == 1 for words in groups):
         groups = [[words[0] for words in groups]]
@@ -83,8 +54,8 @@ def _dense_rows(pieces: list[str], is_quoted: bool) -> list[Dense]:
                 f"{_ONE_EACH}, with no gaps."
             )
         strings += words
-    capacity.check_rows(len(strings))
-    return [Dense(_checked(string)) for string in strings]
+    check_rows(len(strings))
+    return list(map(_dense_row, strings))
 
 
 def _joined_by_times(piece: str, joint: str) -> str:
@@ -94,23 +65,17 @@ def _joined_by_times(piece: str, joint: str) -> str:
     return joint.join(parts)
 
 
-def _checked(string: str) -> str:
-    body = string[1:] if string[0] in "+-" else string
-    # In mixed case a leading 'i' could be a phase, so only all-lower case is folded.
-    body = body.upper() if body.islower() else body
-    unknown = re.search("[^IXYZ_]", body)
-    if unknown or not body:
-        cause = f"contains {unknown[0]!r}" if unknown else "has no letters"
-        raise ValueError(
-            f"The entry {string[:60]!r} {cause}. Write an optional + or -, then one of I, X, Y, Z "
-            "for each qubit. Start a line with # to make it a comment."
-        )
-    check_qubits(len(body))
-    return "-" * string.startswith("-") + body
+def _dense_row(string: str) -> Row:
+    try:
+        paulis, is_negative = pauli.parse_array(string, "The entry")
+    except ValueError as error:
+        raise ValueError(f"{error} {_AS_COMMENT}") from None
+    check_qubits(len(paulis))
+    return Row("dense", pauli.spell(paulis), "-" * is_negative)
 
 
-def _sparse_rows(pieces: list[str], is_quoted: bool) -> list[Sparse]:
-    capacity.check_rows(len(pieces))
+def _sparse_rows(pieces: list[str], is_quoted: bool) -> list[Row]:
+    check_rows(len(pieces))
     if len(pieces) > 1 and all(FACTOR.fullmatch(piece.lstrip("+-")) for piece in pieces):
         if is_quoted:
             raise ValueError(f"These may be factors of one operator, or several. {_ONE_EACH}.")
@@ -118,13 +83,13 @@ def _sparse_rows(pieces: list[str], is_quoted: bool) -> list[Sparse]:
     return list(map(_sparse_row, pieces))
 
 
-def _sparse_row(piece: str) -> Sparse:
+def _sparse_row(piece: str) -> Row:
     body = piece[1:] if piece[0] in "+-" else piece
     words = _joined_by_times(body, "*").split()
     if stray := FACTOR.sub("", " ".join(words)).replace("*", "").strip():
         raise ValueError(
             f"{piece[:60]!r} contains {stray[0]!r}. Write an optional + or -, then factors such as "
-            "X0 Z3. Start a line with # to make it a comment."
+            f"X0 Z3. {_AS_COMMENT}"
         )
     if len(words) > 1 and not all(map(FACTOR.fullmatch, words)):
         raise ValueError(
@@ -137,15 +102,15 @@ def _sparse_row(piece: str) -> Sparse:
             raise ValueError(f"{piece[:60]!r} names qubit {factor[2]} twice. {_ONE_EACH}.")
         letters[int(factor[2])] = factor[1].upper()
         check_qubits(int(factor[2]))
-    return Sparse("-" * piece.startswith("-"), letters)
+    return Row("sparse", "".join(letters.values()), "-" * piece.startswith("-"), list(letters))
 
 
-def _bit_rows(text: str) -> list[Bits]:
+def _bit_rows(text: str) -> list[Row]:
     text = _FLOAT_TAIL.sub("", text)
     if stray := re.search(r"""[^01\s,;\[\]()"'|]""", text):
         raise ValueError(
             f"A row of bits contains {stray[0]!r}. Codes on qubits have only 0 and 1; for signs, "
-            "write Pauli strings. Start a line with # to make it a comment."
+            f"write Pauli strings. {_AS_COMMENT}"
         )
     # Python and MATLAB put whole matrices on a line. Elsewhere a semicolon parts two entries.
     pieces = [piece for piece in re.split(r"[\])]", text) if re.search("[01]", piece)]
@@ -154,11 +119,11 @@ def _bit_rows(text: str) -> list[Bits]:
         if "[" not in text:
             raise ValueError("Cannot tell rows from entries. Put each row on its own line.")
         pieces = cells
-    capacity.check_rows(len(pieces))
+    check_rows(len(pieces))
     return list(map(_bit_row, pieces))
 
 
-def _bit_row(text: str) -> Bits:
+def _bit_row(text: str) -> Row:
     halves = [re.findall("[01]+", half) for half in text.strip(" \t|").split("|")]
     parts = ["".join(words) for words in halves]
     if any(1 < len(words) < len(part) for words, part in zip(halves, parts, strict=True)):
@@ -169,5 +134,5 @@ def _bit_row(text: str) -> Bits:
     if len(parts) > 2 or len(parts[0]) != len(parts[-1]):
         sizes = " and ".join(str(len(part)) for part in parts[:5])
         raise ValueError(f"[X|Z] needs two parts of equal length, got {sizes} bits.")
-    capacity.check_shape(1, sum(map(len, parts)))
-    return Bits("".join(parts), len(parts) == 2)
+    check_shape(1, sum(map(len, parts)))
+    return Row("bits", "".join(parts), is_barred=len(parts) == 2)

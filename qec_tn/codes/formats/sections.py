@@ -5,137 +5,123 @@ from collections import Counter
 import numpy as np
 
 from qec_tn.codes.formats import notes
-from qec_tn.codes.formats.contents import Entry, Listing
+from qec_tn.codes.formats.contents import Listing, Row, count_of
 from qec_tn.codes.formats.labels import STABILIZERS
 from qec_tn.codes.formats.parity_checks import BitMatrix
-from qec_tn.codes.formats.rows import Bits
 from qec_tn.codes.formats.titles import check_titles
 
-# The columns that a row of X type and a row of Z type leave empty, given their number.
-_EMPTY = {
-    "blocks": lambda width: (slice(width // 2, None), slice(width // 2)),
-    "exchanged": lambda width: (slice(width // 2), slice(width // 2, None)),
-    "interleaved": lambda width: (slice(1, None, 2), slice(0, None, 2)),
-}
+_UNLABELLED = "Other rows are labelled Hx or Hz. Label this one too."
 
 
 def settle_bits(listing: Listing, layout: str | None) -> BitMatrix | None:
-    """The matrix, if the file holds one and nothing else. Otherwise the rows of bits among the
-    entries are left as [X|Z], or marked with the one letter that they stand for."""
-    checks = _checks(listing)
-    if {entry.label.letter for entry, bits in checks if not bits.barred} >= {"x", "z"}:
-        _check_widths(checks)
-        if _are_halves(listing, checks, layout):
-            _settle_halves(listing, checks)
-            if not any(entry.label.style == "part" for entry, _ in checks):
-                return None
-    checks = _checks(listing)
-    if len(checks) == len(listing.entries):
-        return _matrix(listing, checks)
-    _put_in_order(listing)
+    """The matrix, if the file holds one and nothing else. Otherwise its checks of bits are left as
+    [X|Z], or spelled with the one letter that they stand for."""
+    checks = _bit_checks(listing)
+    has_both = {row.label.letter for row in checks if not row.is_barred} >= {"x", "z"}
+    if has_both and _are_halves(listing, checks, layout):
+        _settle_halves(listing, checks)
+        checks = _bit_checks(listing)
+    if len(checks) == len(listing.rows):
+        return _matrix(listing)
+    if checks:
+        _put_in_order(listing, len(checks[0].symbols))
     return None
 
 
-def _checks(listing: Listing) -> list[tuple[Entry, Bits]]:
-    entries = listing.of_role(STABILIZERS)
-    return [(entry, entry.row) for entry in entries if isinstance(entry.row, Bits)]
+def _bit_checks(listing: Listing) -> list[Row]:
+    return [row for row in listing.of_role(STABILIZERS) if row.kind == "bits"]
 
 
-def _check_widths(checks: list[tuple[Entry, Bits]]) -> None:
-    width = len(checks[0][1].digits)
-    for entry, bits in checks:
-        if len(bits.digits) != width:
-            raise entry.line.error(
-                f"This row has {len(bits.digits)} bits, but {checks[0][0].line.place} has {width}."
+def _common_width(rows: list[Row]) -> int:
+    width = len(rows[0].symbols)
+    for row in rows:
+        if len(row.symbols) != width:
+            raise row.line.error(
+                f"This row has {len(row.symbols)} bits, but {rows[0].line.place} has {width}."
             )
+    return width
 
 
-def _fits(checks: list[tuple[Entry, Bits]], order: str) -> bool:
+def _parts(row: Row, order: str) -> tuple[str, str]:
+    """The X bits and the Z bits."""
+    bits, middle = row.symbols, len(row.symbols) // 2
+    if order == "interleaved":
+        return bits[0::2], bits[1::2]
+    return (bits[:middle], bits[middle:]) if order == "blocks" else (bits[middle:], bits[:middle])
+
+
+def _fits(checks: list[Row], order: str) -> bool:
     """Whether, as one matrix, the rows are of the types that their labels give them."""
-    width = len(checks[0][1].digits)
-    empty = dict(zip("xz", _EMPTY[order](width), strict=True))
-    lettered = ((entry.label.letter, bits) for entry, bits in checks if entry.label.letter)
-    return not width % 2 and all("1" not in bits.digits[empty[each]] for each, bits in lettered)
+    for row in checks:
+        x, z = _parts(row, order)
+        if len(x) != len(z) or "1" in {"x": z, "z": x}.get(row.label.letter, ""):
+            return False
+    return True
 
 
-def _are_halves(listing: Listing, checks: list[tuple[Entry, Bits]], layout: str | None) -> bool:
-    lengths = {size.n for size in [*listing.sizes, *notes.sizes_in(listing.notes)]}
-    lengths.add(len(listing.qubits) if isinstance(listing.qubits, range) else listing.qubits)
-    if len(checks[0][1].digits) in lengths or any(e.label.style == "part" for e, _ in checks):
+def _are_halves(listing: Listing, checks: list[Row], layout: str | None) -> bool:
+    lengths = {size.n for size in listing.all_sizes()} | {count_of(listing.qubits)}
+    if _common_width(checks) in lengths or any(row.label.style == "part" for row in checks):
         return True
     if _fits(checks, layout or notes.column_order(listing.notes) or "blocks"):
         return False
-    if any(_fits(checks, order) for order in _EMPTY):
-        raise checks[0][0].line.error(
+    if any(_fits(checks, order) for order in ("blocks", "exchanged", "interleaved")):
+        raise checks[0].line.error(
             "These may be Hx and Hz, or one matrix with its columns in another order than [X|Z]. "
             "State the number of qubits, as in n = 7, or write [Z|X] or 'interleaved' above it."
         )
     return True
 
 
-def _settle_halves(listing: Listing, checks: list[tuple[Entry, Bits]]) -> None:
-    for entry, bits in checks:
-        if bits.barred or not entry.label.letter:
-            raise entry.line.error("Other rows are labelled Hx or Hz. Label this one too.")
-    xs, zs = ([each for each in checks if each[0].label.letter == letter] for letter in "xz")
-    styles, first = {entry.label.style for entry, _ in checks}, checks[0][0].line
-    may_be_parts = len(xs) == len(zs) and [bits for _, bits in xs] != [bits for _, bits in zs]
+def _settle_halves(listing: Listing, checks: list[Row]) -> None:
+    for row in checks:
+        if row.is_barred or not row.label.letter:
+            raise row.line.error(_UNLABELLED)
+    xs, zs = ([row for row in checks if row.label.letter == letter] for letter in "xz")
+    styles = {row.label.style for row in checks}
+    may_be_parts = len(xs) == len(zs) and [x.symbols for x in xs] != [z.symbols for z in zs]
     if "part" in styles and len(xs) == len(zs):
-        joined = [
-            x._replace(
-                row=Bits(left.digits + right.digits, True), label=x.label._replace(letter="")
-            )
-            for (x, left), (_, right) in zip(xs, zs, strict=True)
-        ]
-        taken = {id(entry) for entry, _ in checks}
-        listing.entries = joined + [entry for entry in listing.entries if id(entry) not in taken]
+        for x, z in zip(xs, zs, strict=True):
+            x.symbols, x.is_barred = x.symbols + z.symbols, True
+            x.label = x.label._replace(letter="")
+        taken = set(checks)
+        listing.rows = xs + [row for row in listing.rows if row not in taken]
         listing.notes = [line for line in listing.notes if "part" not in line.text.lower()]
     elif "part" in styles or (styles == {"bare"} and may_be_parts):
-        raise first.error(
+        raise checks[0].line.error(
             "X and Z may be two sets of checks, or the two parts of one matrix. Label them Hx and "
             "Hz, or 'X part' and 'Z part' with equally many rows."
         )
     else:
-        marked = {id(entry): bits._replace(letter=entry.label.letter) for entry, bits in checks}
-        listing.entries = [e._replace(row=marked.get(id(e), e.row)) for e in listing.entries]
+        for row in checks:
+            row.spell_half()
         # The checks go first, because the first row gives the code's length.
-        listing.entries.sort(key=lambda entry: entry.label.role != STABILIZERS)
+        listing.rows.sort(key=lambda row: row.label.role != STABILIZERS)
 
 
-def _put_in_order(listing: Listing) -> None:
+def _put_in_order(listing: Listing, width: int) -> None:
     """Beside other operators, rows of bits follow what the notes say of their columns."""
-    checks = _checks(listing)
-    if not checks:
-        return
     order = notes.column_order(listing.notes)
     if order is None:
         notes.check_plain_order(listing.notes, None)
-    width = len(checks[0][1].digits)
-    for position, entry in enumerate(listing.entries):
-        if order and isinstance(entry.row, Bits) and len(entry.row.digits) == width:
-            z, x = (entry.row.digits[columns] for columns in _EMPTY[order](width))
-            listing.entries[position] = entry._replace(row=entry.row._replace(digits=x + z))
+    for row in listing.rows:
+        if order and row.kind == "bits" and len(row.symbols) == width:
+            row.symbols = "".join(_parts(row, order))
 
 
-def _matrix(listing: Listing, checks: list[tuple[Entry, Bits]]) -> BitMatrix:
-    lines = tuple(entry.line for entry, _ in checks)
+def _matrix(listing: Listing) -> BitMatrix:
+    rows, lines = listing.rows, [row.line for row in listing.rows]
     rows_on_line = Counter(map(id, lines))
     if len(rows_on_line) > 1 and set(rows_on_line.values()) == {2}:
         raise lines[0].error(
             "This may be two rows, or an X and a Z part. Put | between parts, and each row on its "
             "own line."
         )
-    _check_widths(checks)
-    is_barred, width = any(bits.barred for _, bits in checks), len(checks[0][1].digits)
+    is_barred, width = any(row.is_barred for row in rows), _common_width(rows)
     check_titles(listing.titles, width // 2 if is_barred else width, is_sparse=False)
-    letters = {entry.label.letter for entry, _ in checks}
-    if len(letters) == 2 and "" in letters and not is_barred and not _fits(checks, "blocks"):
-        line = next(entry.line for entry, _ in checks if not entry.label.letter)
-        raise line.error("Other rows are labelled Hx or Hz. Label this one too.")
-    return BitMatrix(
-        np.array([bits.array() for _, bits in checks]),
-        "blocks" if is_barred else None,
-        half=letters.pop() or None if len(letters) == 1 else None,
-        notes=tuple(listing.notes),
-        lines=lines,
-    )
+    letters = {row.label.letter for row in rows}
+    if len(letters) == 2 and "" in letters and not is_barred and not _fits(rows, "blocks"):
+        raise next(row.line for row in rows if not row.label.letter).error(_UNLABELLED)
+    bits, layout = np.array([row.bits() for row in rows]), "blocks" if is_barred else None
+    half = letters.pop() if len(letters) == 1 else ""
+    return BitMatrix(bits, layout, half=half, notes=listing.notes, lines=lines)

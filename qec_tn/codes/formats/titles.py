@@ -19,9 +19,9 @@ _COLUMN_HEAD = re.compile(r"(q|qubit|[xz]|)[ _]?([0-9]{1,9})", re.IGNORECASE)
 _SPACED_DATA = re.compile(r"(?<!\w)[IXYZ_01](?:[\s,;|*\u2297]+[IXYZ_01](?!\w)){2}", re.IGNORECASE)
 
 
-def is_title(line: Line) -> bool:
+def is_title(text: str) -> bool:
     """It has a real word, and no run of letters, bits or factors."""
-    text = line.text.strip()
+    text = text.strip()
     if _PARAMETERS.fullmatch(text) or _SHORT_TITLE.fullmatch(text):
         return True
     if len(text) > _MAX_LENGTH or "#" in text:
@@ -66,13 +66,12 @@ def column_heads(line: Line) -> str | None:
 def check_titles(titles: list[Line], n: int, is_sparse: bool) -> None:
     """Now that the code's length is known, a title must hold nothing that could be an operator."""
     for line in titles:
-        words = re.findall(r"\w+", line.text)
-        suspects = [word for word in words if _could_be_operator(word, n, is_sparse)]
-        if suspects:
-            raise line.error(
-                f"This may be a title, or hold the operator {suspects[0][:60]!r}. Put operators on "
-                "lines of their own, and start a title with # to make it a comment."
-            )
+        for word in re.findall(r"\w+", line.text):
+            if _could_be_operator(word, n, is_sparse):
+                raise line.error(
+                    f"This may be a title, or hold the operator {word[:60]!r}. Put operators on "
+                    "lines of their own, and start a title with # to make it a comment."
+                )
 
 
 def _pauli_share(word: str) -> float:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qec_tn._util import reading
-from qec_tn.codes.formats import capacity, rows
-from qec_tn.codes.formats.rows import Bits, Row, Sparse
+from qec_tn.codes.formats import rows
+from qec_tn.codes.formats.contents import Row
+from qec_tn.codes.size import check_rows, check_shape
 
 _RECORD_KEYS = {
     "letters": "type|kind|basis|paulis?|operator|op|string|pauli_?string|stabili[sz]er|generator",
@@ -41,7 +42,7 @@ def bit_table(array: np.ndarray, name: str) -> np.ndarray:
             f"{name} must be a table of 0 and 1, got {array.dtype} of shape {array.shape}."
         )
     array = np.atleast_2d(array)
-    capacity.check_shape(*array.shape)
+    check_shape(*array.shape)
     wrong = (array != 0) & (array != 1)
     if wrong.any():
         row, column = divmod(int(wrong.argmax()), array.shape[1])
@@ -56,10 +57,10 @@ def to_rows(value: object, letter: str, n: int | None, others: Sequence[object])
     """`letter` is that of the key, and `others` are the values of all keys with operators."""
     if isinstance(value, np.ndarray) and value.dtype.kind not in "SU":
         table = bit_table(value, "The matrix") + ord("0")
-        return [Bits(row.tobytes().decode(), False) for row in table]
+        return [Row("bits", row.tobytes().decode()) for row in table]
     items = value.astype(str).tolist() if isinstance(value, np.ndarray) else value
     items = items if isinstance(items, list) and not _is_one_row(items) else [items]
-    capacity.check_rows(len(items))
+    check_rows(len(items))
     lists = [item for item in items if _are_numbers(item)]
     are_qubits = bool(lists) and _are_qubits(lists, letter, n, others)
     found: list[Row] = []
@@ -97,9 +98,8 @@ def _are_qubits(
     # What is left is as short as [0, 1].
     if n is not None and len(lists[0]) != n:
         return True
-    more = [
-        row for value in others if isinstance(value, list) for row in value if _are_numbers(row)
-    ]
+    tables = (value for value in others if isinstance(value, list))
+    more = [row for table in tables for row in table if _are_numbers(row)]
     if any(max(row, default=0) > 1 for row in more):
         return True
     if any(len(set(row)) < len(row) for row in more):
@@ -107,7 +107,7 @@ def _are_qubits(
     raise ValueError(f"{lists[0]} may be a row of bits, or a list of qubits. Write Pauli strings.")
 
 
-def _on_qubits(letters: str, qubits: object, sign: str = "") -> Sparse:
+def _on_qubits(letters: str, qubits: object, sign: str = "") -> Row:
     """One letter serves all the qubits."""
     if not isinstance(qubits, list) or not all(is_whole(qubit) and qubit >= 0 for qubit in qubits):
         raise ValueError(f"Expected a list of qubits, numbered from 0 or 1, got {qubits!r:.40}.")
@@ -117,7 +117,7 @@ def _on_qubits(letters: str, qubits: object, sign: str = "") -> Sparse:
             f"The qubits {qubits!r:.40} must differ, and need one letter or one each, got "
             f"{letters[:40]!r}."
         )
-    return Sparse(sign, dict(zip(map(int, qubits), letters, strict=True)))
+    return Row("sparse", letters, sign, list(map(int, qubits)))
 
 
 def _from_text(item: object) -> list[Row]:
@@ -132,9 +132,9 @@ def _from_text(item: object) -> list[Row]:
 def _from_record(record: dict[str, object], letter: str) -> Row:
     """Such as {"type": "X", "qubits": [0, 1]}, {"pauli": "XXI"} or {"X": [0], "Z": [1, 2]}."""
     if record and set(map(str.upper, record)) <= set("XYZ"):
-        parts = [_on_qubits(key.upper(), qubits).letters for key, qubits in record.items()]
-        letters = "".join(each for part in parts for each in part.values())
-        return _on_qubits(letters, [qubit for part in parts for qubit in part])
+        parts = [_on_qubits(key.upper(), qubits) for key, qubits in record.items()]
+        letters = "".join(part.symbols for part in parts)
+        return _on_qubits(letters, [qubit for part in parts for qubit in part.qubits])
     fields: dict[str, object] = {}
     for key, value in record.items():
         kinds = (kind for kind, keys in _RECORD_KEYS.items() if re.fullmatch(keys, key.lower()))
