@@ -137,8 +137,7 @@ def _planned(code: StabilizerCode, shape: NoiseShape, quick: bool) -> Plan:
         bases.append((rows[listed_rows(rows_of)], owners[listed_rows(rows_of)], tied))
         late = [each.qubits for each in shape.layers]
         candidates.append((network, with_late_tensors(basis.sweep, late)))
-    varying = -(-tableau.checks // 2)
-    number, path = cheapest_sweep(candidates, varying) if quick else cheapest_path(candidates)
+    number, path = (cheapest_sweep if quick else cheapest_path)(candidates)
     rows, owners, tied = bases[number]
     placement = choose_placement(tableau, support_probes(shape.supports), path, quick)
     shared = path.with_later_sites(placement.cleared)

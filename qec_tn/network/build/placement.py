@@ -37,7 +37,7 @@ def choose_placement(tableau: Tableau, required: np.ndarray, path: Path, quick: 
     """Clear qubits from either end of the contraction tree, or the largest sites first."""
     leaves = [site for site in path.work[-1][0] if site < tableau.n]
     if quick:
-        return _clearing(tableau, required, sorted(leaves, key=lambda q: q not in path.fixed))
+        return _clearing(tableau, required, leaves)
     entries = path.site_entries()[: tableau.n]
     orders = [leaves, leaves[::-1]]
     orders += [sorted(order, key=lambda qubit: entries[qubit] < max(entries)) for order in orders]

@@ -27,6 +27,8 @@ _WORTH_ANNEALING = 2**15
 _WORTH_PERSISTING = range(2**31, 2**41)
 # Up to here it is cheap to refine every start before choosing one.
 _FEW_TENSORS = 32
+_WORTH_DRAFTING, _LARGEST_GROUP, _MAX_QUICK_GREEDY = range(2**15, 2**34), 5, 128
+_SLICING_LOSS, _MAX_SLICING_LOSS = 1.5, 1000
 # In seconds of search.
 _WORTH_STORING = 0.05
 _OBJECTIVE = f"combo-{ENTRY_COST}"
@@ -75,19 +77,24 @@ def cheapest_path(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int
     return _remembered(networks, sweeps, lambda: _searched(networks, sweeps))
 
 
-def cheapest_sweep(
-    candidates: Sequence[tuple[Path, Sequence[int]]], varying: int
-) -> tuple[int, Path]:
-    """The same with no search. The last so many tensors of a sweep differ within a batch."""
-    options = []
-    for number, (network, sweep) in enumerate(candidates):
-        order, cut = list(map(int, sweep)), len(sweep) - varying
-        network = replace(network, fixed=frozenset(order[:cut]))
-        if len(order) > _FEW_TENSORS:
-            options.append((number, _best_sweep(network, order)))
-        else:
-            options.append((number, _swept(network, order[:cut], order[cut:][::-1])))
-    return min(options, key=lambda each: each[1].effort_of_rows(TYPICAL_BATCH, NUMPY_ENTRY_COST))
+def cheapest_sweep(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int, Path]:
+    """The same with next to no search."""
+
+    def effort(path: Path) -> float:
+        return path.effort_of_rows(1, NUMPY_ENTRY_COST)
+
+    swept = [_best_sweep(network, list(map(int, sweep))) for network, sweep in candidates]
+    number = min(range(len(swept)), key=lambda each: effort(swept[each]))
+    best, order = swept[number], swept[number].work[-1][0]
+    if best.operations not in _WORTH_DRAFTING:
+        return number, best
+    # Taking a few tensors at a time saves on large intermediates.
+    for size in range(2, _LARGEST_GROUP + 1):
+        groups = [order[start : start + size] for start in range(0, len(order), size)]
+        best = min(best, _swept(best, *groups), key=effort)
+    if best.operations > _WORTH_REFINING and len(order) <= _MAX_QUICK_GREEDY:
+        best = min(best, _greedy(best), key=effort)
+    return number, best
 
 
 def tuned_for_sharing(path: Path, shared: np.ndarray) -> Path:
@@ -103,6 +110,30 @@ def tuned_for_sharing(path: Path, shared: np.ndarray) -> Path:
     tuned = replace(path, steps=regrouped.steps)
     # The same path also serves batches that share nothing.
     return tuned if tuned.effort <= 1.25 * path.effort else path
+
+
+def sliced(path: Path, peak: float, max_operations: float, outputs: str = "") -> Path:
+    """`Path.sliced_to`. Where a long job needs it, the order is searched anew with the slices."""
+    cut = path.sliced_to(peak, max_operations, outputs)
+    is_good = cut.peak_entries <= peak and cut.effort <= _SLICING_LOSS * path.effort
+    is_hopeless = path.operations > max_operations or peak < 2 * sum(path.site_entries())
+    if outputs or is_good or is_hopeless or path.operations < _WORTH_PERSISTING[0] // 16:
+        return cut
+    found = _remembered([path], ["slices", peak], lambda: (0, _with_slices(path, peak)))[1]
+    return min(cut, found, key=lambda each: (each.peak_entries > peak, each.effort))
+
+
+def _with_slices(path: Path, peak: float) -> Path:
+    """Cuts one index at a time, and mends the tree after each."""
+    tree, found = _tree(path), path
+    while found.peak_entries > peak and found.operations < _MAX_SLICING_LOSS * path.operations:
+        if tree.max_size() <= path.entries(path.output):
+            break
+        tree.slice_(target_slices=2, allow_outer=False, minimize=_OBJECTIVE, seed=0)
+        tree.subtree_reconfigure_(8, maxiter=50, seed=0, minimize=_OBJECTIVE)
+        steps = tuple(map(tuple, tree.get_ssa_path()))
+        found = replace(path, steps=steps, sliced="".join(tree.sliced_inds))
+    return found
 
 
 def _searched(networks: list[Path], sweeps: list[list[int]]) -> tuple[int, Path]:
@@ -127,18 +158,20 @@ def _searched(networks: list[Path], sweeps: list[list[int]]) -> tuple[int, Path]
 def _remembered(
     networks: list[Path], settings: object, search: Callable[[], tuple[int, Path]]
 ) -> tuple[int, Path]:
-    """Only the order of steps is stored, and every order gives the same sum."""
+    """Only the steps and the sliced indices are stored, and all choices give the same sum."""
     directory = store.folder("paths")
     if directory is None:
         return search()
     entry = directory / store.digest([networks, settings, _cotengra_version()])
     if (stored := store.read(entry)) is not None:
-        number, steps = json.loads(stored)
-        return number, replace(networks[number], steps=tuple(map(tuple, steps)))
+        number, steps, *cut = json.loads(stored)
+        return number, replace(
+            networks[number], steps=tuple(map(tuple, steps)), sliced="".join(cut)
+        )
     start = time.perf_counter()
     number, path = search()
     if time.perf_counter() - start > _WORTH_STORING:
-        store.write(entry, json.dumps([number, path.steps]).encode())
+        store.write(entry, json.dumps([number, path.steps, *path.sliced]).encode())
     return number, path
 
 

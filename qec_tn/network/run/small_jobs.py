@@ -17,7 +17,7 @@ from qec_tn.network.run.workload import Network, host_shape, value_bytes
 _PER_PROGRAM, _PER_COMPILED_TENSOR = 0.3, 0.03
 _PER_STEP, _PER_EFFORT = 4e-5, 2e-10
 # A job that comes nearer to its budget is planned with care.
-_MARGIN = 4
+_MARGIN = 2
 
 
 def host_share(network: Network, count: int, budget: Budget) -> float:

@@ -15,6 +15,7 @@ from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.chi import Plan, plan_network
 from qec_tn.network.build.feasibility import require_chance
+from qec_tn.network.order import optimizer
 from qec_tn.network.order.path import Path
 from qec_tn.network.run.batches import batch_shape, cut, largest_batch
 from qec_tn.network.run.threads import thread_count
@@ -157,7 +158,7 @@ def fitted_for_gradients(plan: Plan, budget: Budget) -> Plan:
 
 @keep_last(128)
 def _sliced(plan: Plan, room: float, max_operations: float) -> Plan:
-    return replace(plan, path=plan.path.sliced_to(peak_for(plan, room), max_operations))
+    return replace(plan, path=optimizer.sliced(plan.path, peak_for(plan, room), max_operations))
 
 
 def prepare(
