@@ -1,10 +1,11 @@
 """What a job is asked to compute. It is checked once, and each form of it is prepared once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,13 +16,14 @@ from qec_tn.codes.construction import require_size
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.level_by_level import LevelByLevel
-from qec_tn.decoders.lookup import DecoderLike, checked_decoder
+from qec_tn.decoders.lookup import DecoderLike, checked_decoder, is_optimal
 from qec_tn.noise.model import MixtureModel, Noise, NoiseModel, is_correlated, model_of
 from qec_tn.noise.nesting import Nesting
 from qec_tn.noise.readout import Readout
 from qec_tn.symmetry.group import Symmetries
 from qec_tn.symmetry.orbits import require_room_for_syndromes
 
+Value = TypeVar("Value")
 METHODS = ("auto", "classes", "cosets", "transform")
 
 
@@ -137,6 +139,17 @@ class Problem:
             return self.decoder.for_levels(len(self.levels))
         return (self.decoder,)
 
+    def described_decoder(
+        self, describe: Callable[[StabilizerCode, DecoderLike], Value]
+    ) -> str | Value | list[str | Value]:
+        """Its name, or else its description. Under `LevelByLevel`, a list with one for each."""
+        if not isinstance(self.decoder, LevelByLevel):
+            return (
+                self.decoder if isinstance(self.decoder, str) else describe(self.flat, self.decoder)
+            )
+        pairs = zip(self.levels, self.decoders, strict=True)
+        return [each if isinstance(each, str) else describe(code, each) for code, each in pairs]
+
     @cached_property
     def nesting(self) -> Nesting:
         return Nesting(self.noise, [level.n for level in self.levels])
@@ -166,7 +179,3 @@ class Problem:
     def confusion(self) -> Array | None:
         """Of the readout: by generator, true bit and reported bit."""
         return None if self.readout is None else self.readout.confusion(self.flat.tableau.checks)
-
-
-def is_optimal(decoder: object) -> bool:
-    return isinstance(decoder, str) and decoder == "optimal"

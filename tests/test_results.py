@@ -1,10 +1,12 @@
 """The result types are the same whichever engine ran, and so is the way to add an engine."""
 
 import ast
+import pickle
 from collections import Counter
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 from compare import approx
 
@@ -20,6 +22,9 @@ NINE, SOURCE = qec.concatenate(THREE, THREE), Path(qec.__file__).parent
 JOBS = {
     "classes": (THREE, {}, {"levels"}),
     "cosets": (THREE, {"method": "cosets"}, {"levels"}),
+    "transform": (THREE, {"method": "transform"}, {"levels"}),
+    "bounded": (THREE, {"max_weight": 1}, {"levels"}),
+    "one level": (THREE, {"decoder": qec.LevelByLevel()}, {"classes"}),
     "readout": (THREE, {"readout": qec.Readout(0.9)}, {"levels"}),
     "soft": (NINE, {}, {"levels"}),
     "hard": (NINE, {"decoder": qec.LevelByLevel()}, {"classes", "mean_unitarity"}),
@@ -49,12 +54,52 @@ def test_exact_results_fresh_and_loaded(engine, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("qec_tn.saving.exact_records.solve", None)  # A run would now fail.
         assert type(loaded) is qec.ExactResult and loaded.method == result.method
-        assert not any(
-            hasattr(loaded, name) for name in {"infidelty", "stderr", *lacking} - {"mean_unitarity"}
-        )
+        assert not any(hasattr(loaded, name) for name in {"infidelty", "stderr", *lacking})
+        assert {name for name in dir(loaded) if not hasattr(loaded, name)} == lacking
+        assert getattr(loaded, "mean_unitarity", None) == getattr(result, "mean_unitarity", None)
         assert hasattr(loaded, "conditional") and hasattr(loaded, "recovery")
         assert loaded.mean_average_gate_infidelity == result.mean_average_gate_infidelity
     assert missing_from(loaded) == lacking
+
+
+def loaded_without_a_run(result, folder, monkeypatch, lacking):
+    qec.save(result, folder / "result.qec")
+    loaded = qec.load(folder / "result.qec")
+    with monkeypatch.context() as patch:
+        patch.setattr("qec_tn.saving.exact_records.solve", None)
+        names = set(dir(loaded)) - {"mean_unitarity"} | lacking
+        assert {name for name in names if not hasattr(loaded, name)} == lacking
+    return loaded
+
+
+def test_a_loaded_result_without_all_syndromes(tmp_path, monkeypatch):
+    result = qec.logical_noise(THREE, FLIP, max_weight=0, readout=qec.Readout(0.9))
+    lacking = {"levels", "after_ideal_round", "mean_unitarity", "mean_average_gate_infidelity"}
+    assert missing_from(loaded_without_a_run(result, tmp_path, monkeypatch, lacking)) == lacking
+
+
+def test_what_was_not_stored_is_computed_when_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr("qec_tn.saving.exact_records._MAX_LISTED_SYNDROMES", 0)
+    result = qec.logical_noise(THREE, FLIP, method="cosets")
+    loaded = loaded_without_a_run(result, tmp_path, monkeypatch, {"levels"})
+    chi = np.diag([0.972, 0.028, 0, 0])
+    # Each line meets a channel that has not been read yet.
+    assert loaded.after_ideal_round.chi == approx(chi, abs=1e-15)
+    assert jax.tree.leaves(loaded.average)[0] == approx(chi, abs=1e-15)
+    assert jax.jit(lambda own: own.infidelity)(loaded.average) == approx(0.028, rel=1e-12)
+    assert pickle.loads(pickle.dumps(loaded.average)) == loaded.average == loaded.average
+    assert [each.size for each in loaded.classes] == [1, 3] and "size 3" in repr(loaded.classes)
+    # A bit flip of chance q has the unitarity (1 + 2 (1 - 2q)^2) / 3.
+    means = [p * (1 + 2 * (1 - 2 * q / p) ** 2) / 3 for p, q in ((0.73, 0.001), (0.27, 0.027))]
+    assert loaded.mean_unitarity == approx(sum(means), rel=1e-12)
+
+    qec.save(qec.logical_noise(THREE, loaded.average), tmp_path / "outer.qec")
+    twice = 3 * 0.028**2 - 2 * 0.028**3
+    outer = qec.load(tmp_path / "outer.qec", noise=loaded.average)
+    assert outer.infidelity == approx(twice, rel=1e-12)
+    hard = qec.logical_noise(NINE, FLIP, decoder=qec.LevelByLevel())
+    levels = loaded_without_a_run(hard, tmp_path, monkeypatch, {"classes", "mean_unitarity"}).levels
+    assert [each.infidelity for each in levels] == approx([0.028, twice], rel=1e-12)
 
 
 def test_sampled_results():

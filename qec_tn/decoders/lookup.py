@@ -77,10 +77,14 @@ def checked_decoder(decoder: DecoderLike) -> DecoderLike:
     return reusable(decoder)
 
 
+def is_optimal(decoder: object) -> bool:
+    return isinstance(decoder, str) and decoder == OptimalDecoder.name
+
+
 def decoder_for(
     code: StabilizerCode, decoder: DecoderLike, space: Space, budget: Budget
 ) -> Decoder:
-    if isinstance(decoder, str) and decoder == OptimalDecoder.name:
+    if is_optimal(decoder):
         return OptimalDecoder(space, budget)
     return table_for(code, decoder, space, budget)
 

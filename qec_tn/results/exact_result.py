@@ -16,7 +16,7 @@ from qec_tn.channels.channel import Channel
 from qec_tn.codes.concatenated import AnyCode
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.problem import Problem
-from qec_tn.results.means import Metric
+from qec_tn.results.deferred import DeferredChannel, DeferredSequence
 from qec_tn.results.result import Result
 from qec_tn.results.solution import ClassTotals, ClassView, Solution
 from qec_tn.results.summary import Summarized, Summary
@@ -121,12 +121,16 @@ class ExactResult(Summarized, Result):
 
         If the noise was a list, each but the last is a batch with one channel for each block.
         """
-        return self._each("levels")
+        return self._solution.levels() if self._solution.is_concrete else self._each("levels")
 
     @property
     def classes(self) -> Sequence["ResultClass"]:
         """The classes of syndromes. One member of each was contracted."""
-        return LazySequence(len(self._solution.classes()), partial(ResultClass, self))
+
+        def listed() -> Sequence[ResultClass]:
+            return LazySequence(len(self._solution.classes()), partial(ResultClass, self))
+
+        return DeferredSequence(listed) if self._solution.defers("classes") else listed()
 
     def class_of(self, syndrome: Syndrome) -> "ResultClass":
         """The class that holds a syndrome.
@@ -149,7 +153,7 @@ class ExactResult(Summarized, Result):
 
         What is left outside the code space counts as 0.
         """
-        return self._mean(metrics.unitarity)
+        return self._mean(methodcaller("unitarity"))
 
     def mean_diamond_distance(self) -> Scalar:
         """The mean over syndromes of the normalised channels' diamond distance from the identity.
@@ -160,9 +164,9 @@ class ExactResult(Summarized, Result):
         if self._solution.is_pauli:
             self._require_all_syndromes()
             return self.infidelity  # The two are equal for each syndrome.
-        return self._mean(metrics.diamond_distance) + self.outside_code_space
+        return self._mean(methodcaller("mean", metrics.diamond_distance)) + self.outside_code_space
 
-    def _mean(self, metric: Metric) -> Scalar:
+    def _mean(self, mean_of: Callable[[Solution], float]) -> Scalar:
         self._require_all_syndromes()
         if is_traced(*jax.tree.leaves(self)):
             raise TypeError(
@@ -172,13 +176,13 @@ class ExactResult(Summarized, Result):
             )
         solution, shape = self._solution, np.shape(self.infidelity)
         if not shape:
-            return np.float64(solution.mean(metric))
+            return np.float64(mean_of(solution))
         singles = (jax.tree.map(itemgetter(index), solution) for index in np.ndindex(shape))
-        return np.reshape([single.mean(metric) for single in singles], shape)
+        return np.reshape(list(map(mean_of, singles)), shape)
 
     def _require_all_syndromes(self) -> None:
         if self._solution.is_partial:
-            raise ValueError(
+            raise UnavailableError(
                 "A mean over syndromes needs all of them, and max_weight left some out. Run "
                 "without max_weight, or use sample, whose means have standard errors."
             )
@@ -192,6 +196,8 @@ class ExactResult(Summarized, Result):
 
     def _channel(self, name: str, *arguments: Syndrome) -> Channel:
         self._solution.require_room_for_channel()
+        if self._solution.defers(name):
+            return DeferredChannel.of(partial(self._each, name))
         return self._solution.as_channel(self._each(name, *arguments))
 
     @remembered

@@ -12,7 +12,7 @@ from qec_tn._util.arrays import Array, Scalar, is_traced, namespace, primal
 from qec_tn._util.budget import Budget, TooLargeError, format_count
 from qec_tn._util.errors import UnavailableError
 from qec_tn._util.shapes import Process
-from qec_tn.channels import blocks
+from qec_tn.channels import blocks, metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.concatenated import Code
@@ -109,6 +109,13 @@ class Solution(ABC):
         return Summary(
             title, class_table(classes, *self.totals(), syndromes), [f"infidelity {value}"]
         )
+
+    def defers(self, part: str) -> bool:
+        """Whether this part exists, but would run the job again."""
+        return False
+
+    def unitarity(self) -> float:
+        return self.mean(metrics.unitarity)
 
     def outside(self) -> Scalar:
         return 0.0

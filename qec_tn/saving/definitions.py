@@ -15,6 +15,7 @@ from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.noise import composition, correlated, damping, matrices, qudits, rotations, stochastic
 from qec_tn.noise.invariance import NoiseSymmetry
 from qec_tn.noise.readout import Readout
+from qec_tn.results.deferred import DeferredChannel
 from qec_tn.symmetry.search import Group, is_symmetry
 
 Record = dict[str, Any]
@@ -41,7 +42,7 @@ _FAMILIES: dict[str, tuple[type, str]] = {
     "twirled": (channel.TwirledChannel, "original"),
     "uniform_errors": (qudits.UniformErrors, "rate dimension"),
 }
-_NAMES = {kind: name for name, (kind, _) in _FAMILIES.items()}
+_NAMES = {kind: name for name, (kind, _) in _FAMILIES.items()} | {DeferredChannel: "chi"}
 
 
 def noise_record(noise: object) -> object:

@@ -22,6 +22,7 @@ from qec_tn.engines.classes.job import space_for
 from qec_tn.engines.engine import takers
 from qec_tn.engines.registry import ENGINES, solve
 from qec_tn.problem import Problem
+from qec_tn.results.deferred import DeferredChannel
 from qec_tn.results.exact_result import ExactResult, parts_of_result
 from qec_tn.results.means import Metric
 from qec_tn.results.solution import ClassTotals, ClassView, Solution
@@ -40,6 +41,10 @@ from qec_tn.symmetry.spaces import Syndrome
 from qec_tn.symmetry.views import LazySequence
 
 _MAX_STORED_CLASSES = 10_000
+# Saving must not take far longer than the job did. So it lists the classes of a route that did not
+# list them only up to so many syndromes, and takes a mean over only so many entries of chi.
+_MAX_LISTED_SYNDROMES = 2**16
+_MAX_AVERAGED_ENTRIES = 2**24
 _CLASS_COLUMNS = ("representative", "size", "probability", "infidelity")
 
 
@@ -62,12 +67,17 @@ def result_record(result: ExactResult) -> Record:
     }
     names = ("infidelity", "rounding_error", "bounds", "leakage", "method")
     numbers = {name: getattr(result, name) for name in names} | {"text": repr(result)}
-    # The loaded result refuses in the same way when it is asked.
-    with suppress(TooLargeError, UnavailableError):
-        if solution.is_listed:
+    if solution.is_listed or 2**problem.flat.tableau.checks <= _MAX_LISTED_SYNDROMES:
+        # The loaded result refuses in the same way when it is asked.
+        with suppress(TooLargeError, UnavailableError):
             numbers["average"] = result.average.chi
-        if solution.is_listed and len(result.classes) <= _MAX_STORED_CLASSES:
-            numbers["classes"] = [[getattr(c, x) for x in _CLASS_COLUMNS] for c in result.classes]
+            # Level by level there are no classes, but a code of one level has a mean.
+            count = 1 if problem.is_level_by_level else len(result.classes)
+            if count <= _MAX_STORED_CLASSES and not problem.is_level_by_level:
+                rows = [[getattr(c, x) for x in _CLASS_COLUMNS] for c in result.classes]
+                numbers["classes"] = rows
+            if count * solution.dimension**4 <= _MAX_AVERAGED_ENTRIES:
+                numbers["mean_unitarity"] = result.mean_unitarity
     return {"code": code_record(problem.code), "job": job, "numbers": numbers}
 
 
@@ -87,17 +97,13 @@ def result_from(record: Record) -> ExactResult:
 
 
 def _decoder_record(problem: Problem) -> object:
-    def listed(code: StabilizerCode, decoder: DecoderLike) -> str | list[str]:
-        if isinstance(decoder, str):
-            return decoder
+    def listed(code: StabilizerCode, decoder: DecoderLike) -> list[str]:
         space = space_for(code, problem.max_weight, problem.budget)
         table = table_for(code, decoder, space, problem.budget)
         return [pauli.spell(table.error(index)) for index in range(space.size)]
 
-    if problem.is_level_by_level:
-        return {"level_by_level": list(map(listed, problem.levels, problem.decoders))}
-    (decoder,) = problem.decoders
-    return decoder if isinstance(decoder, str) else listed(problem.flat, decoder)
+    found = problem.described_decoder(listed)
+    return {"level_by_level": found} if problem.is_level_by_level else found
 
 
 class _Stored(Solution):
@@ -121,6 +127,20 @@ class _Stored(Solution):
         return space_for(self._problem.flat, weight, self.budget).size < 2 ** (
             self.code.n - self.code.k
         )
+
+    def defers(self, part: str) -> bool:
+        if part == "after_ideal_round":
+            if self._problem.readout is not None:
+                return not self.is_partial
+            return not self._is_general and self.defers("average")
+        if part == "classes" and self._problem.is_level_by_level:
+            return False
+        return part in ("average", "classes") and part not in self._numbers
+
+    def unitarity(self) -> float:
+        if "mean_unitarity" in self._numbers:
+            return self._numbers["mean_unitarity"]
+        return super().unitarity()
 
     def rounding_error(self) -> Scalar:
         return self._numbers["rounding_error"]
@@ -149,11 +169,19 @@ class _Stored(Solution):
         return ClassTotals(*np.array([row[2:] for row in self._numbers["classes"]], float).T)
 
     def levels(self) -> tuple[Channel, ...]:
-        return self.rerun.levels() if self._problem.is_level_by_level else super().levels()
+        if not self._problem.is_level_by_level:
+            return super().levels()
+
+        def chi(level: int) -> Array:
+            return self.rerun.levels()[level].chi
+
+        return tuple(DeferredChannel.of(partial(chi, i)) for i in range(len(self._problem.levels)))
 
     def after_ideal_round(self) -> Array:
         if self._problem.readout is None:
             return super().after_ideal_round()
+        if self.is_partial:
+            self.lacks("next round, which needs every syndrome", "Leave out max_weight.")
         return self.rerun.after_ideal_round()
 
     def conditional(self, syndrome: Syndrome) -> Array:
@@ -166,6 +194,8 @@ class _Stored(Solution):
         return self.rerun.class_index(syndrome)
 
     def mean(self, metric: Metric) -> float:
+        if self._problem.is_level_by_level and len(self._problem.levels) > 1:
+            self.lacks("mean over syndromes", "Use the figure of result.average.")
         return self.rerun.mean(metric)
 
     def compressed_decoder(self) -> CompressedDecoder:
