@@ -121,7 +121,8 @@ def test_a_new_engine_is_one_entry_and_serves_every_job(monkeypatch):
     monkeypatch.setattr(registry, "ENGINES", (Renamed(), *registry.ENGINES))
     assert qec.plan(THREE, FLIP).method == "renamed"
     qec.logical_noise(THREE, FLIP)
-    qec.sweep(THREE, noise.bit_flip, [0.1])
+    # A budget of its own keeps it out of the programs that other tests have compiled.
+    qec.sweep(THREE, noise.bit_flip, [0.1], memory_budget=1.03e9)
     assert Renamed.runs == 2
 
 

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from contextlib import closing
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from compare import approx
@@ -49,6 +51,76 @@ def test_many_points_and_families_that_jax_cannot_trace():
     )
     result = qec.sweep([THREE], lambda t: noise.bit_flip(math.sin(t) ** 2), {"angle": RATES})
     assert result.infidelity[0] == approx(failure(np.sin(RATES) ** 2), rel=1e-12)
+
+
+@pytest.fixture
+def compilations():
+    found = []
+
+    def listen(event, seconds, **_):
+        found.extend([event] * event.endswith("backend_compile_duration"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    jax.jit(lambda x: x + 1)(0)
+    assert found, "JAX has renamed the event."
+    yield found
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.mark.parametrize("gradients", [False, True])
+def test_a_second_call_compiles_nothing_and_reads_its_family_anew(compilations, gradients):
+    rates = np.array(RATES)
+    for scale in (1.0, 0.5):
+        compilations.clear()
+
+        def family(p, scale=scale):
+            return noise.bit_flip(scale * p)
+
+        found = qec.sweep(codes.three_qubit(), family, rates, gradients=gradients).values
+        assert found["infidelity"][0] == approx(failure(scale * rates), rel=1e-12)
+        if gradients:
+            slopes = 6 * scale**2 * rates * (1 - scale * rates)
+            assert found["d_infidelity_d_p"][0] == approx(slopes, rel=1e-12)
+    assert not compilations
+
+
+def test_a_second_threshold_compiles_nothing(compilations):
+    for _ in range(2):
+        compilations.clear()
+        found = qec.threshold(THREE, lambda p: noise.bit_flip(p), (0.1, 0.7), decoder="min_weight")
+    assert found == approx(0.5, rel=1e-9) and not compilations
+
+
+def test_a_sweep_sees_what_has_changed_since_the_last():
+    p, fixed, sure = np.array(RATES), [0.1], qec.Readout(1)
+    table = {"00": "III", "10": "XII", "11": "IXI", "01": "IIX"}
+
+    def family(p):
+        return [noise.bit_flip(p), noise.bit_flip(p), noise.bit_flip(fixed[0])]
+
+    def run(rates=RATES, readout=sure):
+        return qec.sweep(THREE, family, rates, decoder=table.get, readout=readout).infidelity[0]
+
+    for q in (0.1, 0.2):
+        fixed[0] = q
+        assert run() == approx(p**2 + 2 * p * (1 - p) * q, rel=1e-12)
+    expected = run()
+    assert run(readout=qec.Readout(0.5)) == approx(1 - (1 - expected) / 4, rel=1e-12)
+    original, table = table, dict(table)
+    original["00"] = "XXX"  # The kept program was traced with this very dictionary.
+    assert run(RATES[:2]) == approx(expected[:2], rel=1e-12)
+    table["00"] = "XXX"
+    assert run() == approx(expected + (1 - p) ** 2 * (1 - q) - p**2 * q, rel=1e-12)
+
+
+def test_slopes_through_complex_parameters():
+    def family(t):
+        return noise.from_kraus([jnp.cos(t) * np.eye(2) - 1j * jnp.sin(t) * np.eye(2)[::-1]])
+
+    found = qec.sweep(THREE, family, RATES, decoder="min_weight", gradients=True).values
+    p = np.sin(RATES) ** 2
+    slopes = 6 * p * (1 - p) * np.sin(2 * np.array(RATES))
+    assert found["d_infidelity_d_t"][0] == approx(slopes, rel=1e-12)
 
 
 def test_bounds_and_shots():

@@ -1,11 +1,10 @@
 """The numbers of one code at many points of a grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from qec_tn._util.arrays import Array, Scalar
@@ -15,13 +14,15 @@ from qec_tn.engines.engine import Cost
 from qec_tn.engines.kinks import chooses_by_noise, has_kink
 from qec_tn.engines.registry import cost_of, solve
 from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
-from qec_tn.network.run.batches import batch_shape, cut, map_batches
+from qec_tn.network.run.batches import batch_shape, map_batches
 from qec_tn.network.run.threads import in_threads, thread_count
+from qec_tn.noise.model import Noise
 from qec_tn.noise.nearby import coincidences
 from qec_tn.problem import Problem
 from qec_tn.results.solution import Solution
 from qec_tn.sweeps.grid import Grid
 from qec_tn.sweeps.point_estimate import sampled_row
+from qec_tn.sweeps.reuse import Keyed, compiled, key_of, split
 
 # Points are saved, and progress shown, after about this many operations or this many points.
 _CHUNK_OPERATIONS = 2**29
@@ -58,7 +59,9 @@ class Evaluation:
             sampling = replace(sampling, shots=shots, importance=False)
 
         def record(point: Array) -> None:
-            costs.append(cost_of(replace(self._at(point, ()), sampling=sampling)))
+            costs.append(
+                cost_of(replace(self._under(self.grid.noise_at(point), ()), sampling=sampling))
+            )
 
         point = self.grid.points(np.array([self.grid.size - 1]))[0]
         # Traced parameters have the symmetry of the whole family, and not that of one point.
@@ -87,14 +90,27 @@ class Evaluation:
         count = -(-self.grid.size // chunks)
         memory = cost.peak_memory * (_GRADIENT_MEMORY if self.gradients else 1)
         shape = batch_shape(count, memory, budget.memory, outer)
-        of_batch = jax.vmap(lambda point: self._row(point, inner))
-        evaluate = jax.jit(lambda batches: map_batches(of_batch, outer, batches))
         threads = thread_count(shape, cost.operations, memory, budget.memory, devices)
+        key = (key_of(self.problem), self.gradients, outer, inner)
+
+        def of_vectors(noise: Keyed, vectors: Array) -> list[np.ndarray]:
+            of_batch = jax.vmap(partial(self._of_vector, noise.function, inner))
+            program = compiled((key, noise.key), partial(map_batches, of_batch, outer))
+            found = in_threads(program, np.resize(vectors, (*shape, vectors.shape[1])), threads)
+            return [np.concatenate(each)[:count] for each in found]
+
+        family = jax.vmap(lambda point: split(self.grid.noise_at(point), point))
         for start in range(0, len(pending), count):
             numbers = pending[start : start + count]
-            padded = self.grid.points(np.resize(numbers, shape[0] * shape[1]))
-            rows = in_threads(evaluate, cut(padded, shape), threads)
-            yield numbers, np.concatenate(rows)[: len(numbers)]
+            points = self.grid.points(np.resize(numbers, count))
+            if self.gradients:
+                vectors, pull_back, noise = jax.vjp(family, points, has_aux=True)
+                *columns, slopes = of_vectors(noise, vectors)
+                columns += pull_back(slopes)
+            else:
+                vectors, noise = family(points)
+                columns = of_vectors(noise, vectors)
+            yield numbers, np.column_stack(columns)[: len(numbers)]
 
     def tied_point(self, infidelities: np.ndarray) -> np.ndarray | None:
         """One whose slope depends on the direction."""
@@ -104,7 +120,7 @@ class Evaluation:
         counts, devices = coincidences(points), self.problem.budget.devices
 
         def probe(number: int, at: Array) -> tuple[Array, bool]:
-            return at, has_kink(self._at(at, devices), infidelities[number])
+            return at, has_kink(self._under(self.grid.noise_at(at), devices), infidelities[number])
 
         for number in np.argsort(-counts, kind="stable")[:_TIE_SUSPECTS]:
             point = (points[number],)
@@ -121,24 +137,30 @@ class Evaluation:
     def _has_bounds(self) -> bool:
         return self.problem.max_weight is not None
 
-    def _at(self, point: Array, devices: Devices) -> Problem:
+    def _under(self, noise: Noise, devices: Devices) -> Problem:
         budget = self.problem.budget._replace(devices=devices, asked=True)
-        return replace(self.problem, noise=self.grid.noise_at(point), budget=budget)
+        return replace(self.problem, noise=noise, budget=budget)
 
-    def _row(self, point: Array, devices: Devices) -> Array:
+    def _values(self, noise: Noise, devices: Devices) -> tuple[Array, list[Array]]:
+        """The infidelity, and any bounds."""
+        solution = solve(self._under(noise, devices), Solution)
+        return solution.infidelity, list(solution.bounds()) if self._has_bounds else []
+
+    def _of_vector(
+        self, noise_of: Callable[[Array], Noise], devices: Devices, vector: Array
+    ) -> list[Array]:
+        """The values, and then any gradient in the noise's parameters."""
+
         def values(at: Array) -> tuple[Array, list[Array]]:
-            solution = solve(self._at(at, devices), Solution)
-            return solution.infidelity, list(solution.bounds()) if self._has_bounds else []
+            return self._values(noise_of(at), devices)
 
         if not self.gradients:
-            infidelity, bounds = values(point)
-            return jnp.array([infidelity, *bounds])
-        (infidelity, bounds), slopes = jax.value_and_grad(values, has_aux=True)(point)
-        return jnp.array([infidelity, *bounds, *slopes])
+            return jax.tree.leaves(values(vector))
+        return jax.tree.leaves(jax.value_and_grad(values, has_aux=True)(vector))
 
-    def _one_by_one(self, number: int) -> Array | Sequence[Scalar]:
+    def _one_by_one(self, number: int) -> Sequence[Scalar]:
         point, problem = self.grid.points(np.array([number]))[0], self.problem
         if problem.sampling is None:
-            return self._row(point, problem.budget.devices)
+            return jax.tree.leaves(self._values(self.grid.noise_at(point), problem.budget.devices))
         sampling = problem.sampling.for_part(self.number, number)
         return sampled_row(replace(problem, sampling=sampling), self.grid, point, self.gradients)

@@ -99,7 +99,7 @@ class Grid:
 
     def check(self) -> None:
         """Raise at the first point where the noise is unphysical, before anything has run."""
-        valid = jax.jit(jax.vmap(self._is_valid))
+        valid = jax.vmap(self._is_valid)  # Under `jit` each call would compile it again.
         count = min(self.size, _CHECKED_AT_ONCE)
         for start in range(0, self.size, count):
             points = self.points(np.minimum(np.arange(start, start + count), self.size - 1))
