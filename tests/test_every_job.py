@@ -1,5 +1,6 @@
 """Every job on every kind of code, noise and option: the dense value, or a refusal with advice."""
 
+import inspect
 import re
 from functools import partial
 from itertools import product
@@ -178,6 +179,63 @@ def test_crossings(job, code, kind, option):
     assert (found.stderr > 0) == ("shots" in option) and found.stderr < 0.1 * found
 
 
+@pytest.mark.parametrize(("job", "code", "kind", "option"), cells(["threshold"], ["max_weight"], 5))
+def test_crossings_with_bounds_and_with_a_given_group(job, code, kind, option):
+    family = NOISES[kind][0]
+    run = partial(qec.threshold, CODES[code], family, (1e-3, 0.2), versus=RIVAL)
+    group = qec.symmetries(FLAT, family(RATE))
+    if is_refused(code, kind, option):
+        assert_refused(run, max_weight=1)
+        assert_refused(run, symmetries=group)
+        return
+
+    def lead(p):
+        return dense_infidelity("rival", kind, "none", p) - dense_infidelity(code, kind, "none", p)
+
+    expected = brentq(lead, 1e-3, 0.1)
+    assert run(symmetries=group) == approx(expected, abs=1e-9)
+    lower, upper = run(max_weight=2).bounds
+    assert lower <= expected <= upper < 2 * lower
+    with pytest.raises(ValueError, match=r"bounds cannot tell.*higher max_weight"):
+        run(max_weight=0)
+    assert_refused(run, **OPTIONS["shots_and_max_weight"])
+
+
+def test_the_bounds_of_a_crossing_narrow_with_the_weight():
+    def family(p):
+        return noise.compose(noise.bit_flip(0.05), noise.phase_flip(p))
+
+    def lead(p):  # The code needs a right majority, and an even number of phase flips.
+        return stats.binom.cdf(3, 7, 0.05) * (1 + (1 - 2 * p) ** 7) / 2 - 0.95 * (1 - p)
+
+    seven, widths = qec.codes.repetition(7), []
+    for weight in (1, 2, 3):
+        found = qec.threshold(seven, family, (0, 0.05), versus="physical", max_weight=weight)
+        assert found.bounds[0] <= brentq(lead, 0, 0.05, xtol=1e-16) <= found.bounds[1]
+        assert "between" in repr(found) and not found.stderr
+        widths.append(found.bounds[1] - found.bounds[0])
+    assert widths[2] < 1e-10 < widths[1] < widths[0]
+
+
+def test_sweeps_and_thresholds_take_every_option():
+    def options(job):
+        parameters = inspect.signature(job).parameters.values()
+        return {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+    every = options(qec.logical_noise) | options(qec.sample)
+    assert every <= options(qec.sweep) & options(qec.threshold)
+    assert every - options(qec.plan) == {
+        "seed",
+        "rtol",
+    }  # These do not change the most it can cost.
+    nine, sampled = qec.concatenate(*[qec.codes.three_qubit()] * 2), {"shots": 2000, "seed": 0}
+    found = qec.sweep(nine, noise.bit_flip, [0.3], exact_levels=1, **sampled).values
+    exact = qec.logical_noise(nine, noise.bit_flip(0.3)).infidelity
+    assert found["infidelity"].item() == approx(exact, abs=4 * found["stderr"].item())
+    with pytest.raises(ValueError, match="exact_levels"):
+        qec.sweep(nine, noise.bit_flip, [0.3], exact_levels=5, **sampled)
+
+
 @pytest.mark.parametrize(("code", "kind"), list(product(CODES, NOISES))[::5])
 def test_chosen_syndromes_and_their_plan(code, kind):
     recoveries, family = list(LIGHTEST.values()), NOISES[kind][0]
@@ -202,7 +260,13 @@ def test_the_thresholds_of_noise_that_differs_between_qubits():
     # Above the first level all blocks are alike, and the recursion has its fixed point at 1 / 2.
     hard = qec.threshold(three, family, **options)
     assert hard == approx(brentq(lambda p: after(p) - 0.5, 0.1, 0.6), rel=1e-9)
-    for option in ("readout", "shots"):
+    group = qec.symmetries(three, family(0.1))
+    for versus, expected in (("physical", pseudo), (None, hard)):
+        found = qec.threshold(three, family, versus=versus, symmetries=group, **options)
+        assert found == approx(expected, rel=1e-9)
+    with pytest.raises(ValueError, match="do not fit this noise"):
+        qec.threshold(three, family, symmetries=qec.symmetries(three), **options)
+    for option in ("readout", "shots", "max_weight"):
         assert_refused(qec.threshold, three, family, **OPTIONS[option])
     assert_refused(qec.threshold, FLAT, crosstalk, versus="physical")
 

@@ -87,7 +87,9 @@ def test_a_second_call_compiles_nothing_and_reads_its_family_anew(compilations, 
 def test_a_second_threshold_compiles_nothing(compilations):
     for _ in range(2):
         compilations.clear()
-        found = qec.threshold(THREE, lambda p: noise.bit_flip(p), (0.1, 0.7), decoder="min_weight")
+        found = qec.threshold(
+            THREE, lambda p: noise.bit_flip(p), (0.1, 0.7), versus="physical", decoder="min_weight"
+        )
     assert found == approx(0.5, rel=1e-9) and not compilations
 
 
@@ -113,6 +115,7 @@ def test_a_sweep_sees_what_has_changed_since_the_last():
     assert run() == approx(expected + (1 - p) ** 2 * (1 - q) - p**2 * q, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_slopes_through_complex_parameters():
     def family(t):
         return noise.from_kraus([jnp.cos(t) * np.eye(2) - 1j * jnp.sin(t) * np.eye(2)[::-1]])

@@ -42,6 +42,7 @@ def sweep(
     seed: int | None = None,
     importance: bool = True,
     rtol: float | None = None,
+    exact_levels: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     memory_budget: float | str = DEFAULT_MEMORY,
@@ -59,8 +60,8 @@ def sweep(
         grid: The values of each parameter, by name. A plain list serves a family of one parameter.
         gradients: Also give the slope in each parameter, and with `shots` its standard error.
         max_weight: As for `logical_noise`. It adds the bounds 'lower' and 'upper'.
-        shots: Use `sample` at each point, with `seed`, `importance` and `rtol`. It adds 'stderr',
-            and the result's `trusted` tells where that can be trusted.
+        shots: Use `sample` at each point, with `seed`, `importance`, `rtol` and `exact_levels`. It
+            adds 'stderr', and the result's `trusted` tells where that can be trusted.
         checkpoint: A file that keeps finished points. Running the same sweep again resumes from it.
         progress: Show a bar on standard error. By default, if that is a terminal.
 
@@ -72,7 +73,7 @@ def sweep(
     """
     budget = Budget.of(memory_budget, max_operations, devices)
     named, points = named_codes(codes), Grid(family, grid)
-    sampling = Sampling.of(shots, seed, importance, rtol)
+    sampling = Sampling.of(shots, seed, importance, rtol, exact_levels)
     options = (reusable(decoder), reduce, readout, max_weight, method, symmetries, sampling)
     evaluations = {
         name: Evaluation(points, number, Problem(code, (), budget, *options), bool(gradients))

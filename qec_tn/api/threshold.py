@@ -8,7 +8,6 @@ from typing import Literal
 import jax
 
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
-from qec_tn.channels.channel import Channel
 from qec_tn.codes.concatenated import AnyCode
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike
@@ -18,7 +17,9 @@ from qec_tn.problem import Problem, Sampling
 from qec_tn.results.estimate import warn_of
 from qec_tn.results.threshold_value import Crossing, Threshold
 from qec_tn.sweeps.contests import Comparison, Recursion
+from qec_tn.sweeps.grid import require_family
 from qec_tn.sweeps.roots import lowest_crossing
+from qec_tn.symmetry.group import Symmetries
 
 DEFAULT_BRACKET = (1e-3, 0.5)
 
@@ -32,9 +33,14 @@ def threshold(
     decoder: DecoderLike | LevelByLevel = "optimal",
     reduce: bool = True,
     readout: Readout | None = None,
+    max_weight: int | None = None,
     method: str = "auto",
+    symmetries: Symmetries | None = None,
     shots: int | None = None,
     seed: int | None = None,
+    importance: bool = True,
+    rtol: float | None = None,
+    exact_levels: int | None = None,
     memory_budget: float | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     devices: Iterable[jax.Device] | None = None,
@@ -51,11 +57,15 @@ def threshold(
             the noise on its own. Another code gives the point where the two have the same
             infidelity. 'physical' gives the pseudo-threshold, where the code is as good as k bare
             qubits of the mean physical infidelity.
-        shots: With `versus` and `seed`, sample each point in place of summing it. The search takes
-            about 25 points.
+        max_weight: With `versus`, compare bounds in place of infidelities. The result's `bounds`
+            then hold a crossing.
+        symmetries: A group of `code` that fits the family's noise. It is not used for `versus`.
+        shots: With `versus` and `seed`, use `sample` at each point, with `importance`, `rtol` and
+            `exact_levels`. The search takes about 25 points.
 
     Returns:
-        A float, to a relative 1e-10 unless it was sampled. `plot.threshold` draws its curves.
+        A float, to a relative 1e-10 unless it was sampled or bounded. `plot.threshold` draws its
+        curves.
 
     Examples:
         >>> import qec_tn as qec
@@ -69,25 +79,20 @@ def threshold(
         low = high = math.nan
     if not -math.inf < low < high < math.inf:
         raise ValueError(f"bracket must be two finite numbers, the lower first, got {bracket!r}.")
-    if isinstance(family, Channel) or not callable(family):
-        raise TypeError(
-            "family must be a function from one number to a channel, such as noise.depolarizing "
-            f"or lambda t: noise.rotation(t, 'z'), got {type(family).__name__}."
-        )
+    require_family(family)
     if isinstance(versus, str) and versus != "physical":
         raise ValueError(f"versus must be None, another code or 'physical', got {versus!r}.")
-    budget, sampling = (
-        Budget.of(memory_budget, max_operations, devices),
-        Sampling.of(shots, seed, True),
-    )
-    problem = Problem(code, (), budget, decoder, reduce, readout, None, method, None, sampling)
+    budget = Budget.of(memory_budget, max_operations, devices)
+    sampling = Sampling.of(shots, seed, importance, rtol, exact_levels)
+    options = (decoder, reduce, readout, max_weight, method, symmetries, sampling)
+    problem, is_bounded = Problem(code, (), budget, *options), max_weight is not None
     contest: Recursion | Comparison
     if versus is None:
         contest = Recursion(problem, family)
     else:
-        rival = None if isinstance(versus, str) else replace(problem, code=versus)
+        rival = None if isinstance(versus, str) else replace(problem, code=versus, symmetries=None)
         contest = Comparison(problem, family, rival)
-    value, stderr = lowest_crossing(contest.lead, low, high, contest.verdicts)
+    value, error = lowest_crossing(contest.lead, low, high, contest.verdicts, is_bounded)
     warn_of(contest.warnings)
-    curves = contest.curves_around(value)
-    return Threshold(value, stderr, Crossing(contest.kind, contest.facts, (low, high), curves))
+    crossing = Crossing(contest.kind, contest.facts, (low, high), contest.curves_around(value))
+    return Threshold(value, error, crossing, is_bounded)

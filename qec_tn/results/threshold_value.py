@@ -18,18 +18,22 @@ class Crossing(NamedTuple):
 class Threshold(float):
     """A float that knows what crosses there, so that `plot.threshold` can draw its curves.
 
-    It computes and is stored as a plain float. A sampled one prints with its error.
+    It computes and is stored as a plain float. A sampled or bounded one prints with its error.
 
     Attributes:
         stderr: Its standard error, which is zero unless it was sampled.
+        bounds: With `max_weight`, two numbers between which a crossing is certain to lie. The float
+            is their middle. Otherwise None.
     """
 
     stderr: float
+    bounds: tuple[float, float] | None
     crossing: Crossing
 
-    def __new__(cls, value: float, stderr: float, crossing: Crossing) -> Self:
+    def __new__(cls, value: float, error: float, crossing: Crossing, is_bounded: bool) -> Self:
         found = super().__new__(cls, value)
-        found.stderr, found.crossing = stderr, crossing
+        found.stderr, found.crossing = 0.0 if is_bounded else error, crossing
+        found.bounds = (value - error, value + error) if is_bounded else None
         return found
 
     def __reduce__(self) -> tuple[type[float], tuple[float]]:
@@ -37,9 +41,11 @@ class Threshold(float):
         return float, (float(self),)
 
     def __repr__(self) -> str:
-        return self.text() if self.stderr else super().__repr__()
+        return self.text() if self.stderr or self.bounds else super().__repr__()
 
     def text(self) -> str:
+        if self.bounds:
+            return "between {:.9g} and {:.9g}".format(*self.bounds)
         return f"{self:.6g} +- {self.stderr:.2g}" if self.stderr else f"{self:.9g}"
 
     def _repr_html_(self) -> str:

@@ -12,7 +12,6 @@ import numpy as np
 from qec_tn._util.arrays import Array, require_concrete, reusable
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.channels.channel import Channel
-from qec_tn.codes.concatenated import AnyCode
 from qec_tn.codes.general import GeneralCode
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.engines.concatenated.hard import passed_up
@@ -27,6 +26,8 @@ from qec_tn.results.summary import format_code
 _VANISHED = 1e-250
 _MAX_LEVELS = 300
 _SHOWN_REPEATS = 4
+# Of a lead that is formed from the middles and the widths of bounds.
+_ROUNDING = 1e-15
 
 
 class _Contest(ABC):
@@ -35,7 +36,7 @@ class _Contest(ABC):
     def __init__(self, problem: Problem, family: Callable[[float], Noise]) -> None:
         self.problem, self._family = problem, family
         self.warnings: set[str] = set()
-        self.facts = [("code", _name(problem.code))]
+        self.facts = [("code", format_code(problem.code))]
         if "GeneralCode" not in problem.features:
             is_named = isinstance(problem.decoder, str | LevelByLevel)
             self.facts.append(("decoder", str(problem.decoder) if is_named else "custom"))
@@ -84,19 +85,27 @@ class Comparison(_Contest):
         super().__init__(problem, family)
         self._rival, self._runs = rival, count()
         self.kind = "pseudo-threshold" if rival is None else "crossing"
-        self.facts += [] if rival is None else [("versus", _name(rival.code))]
+        self.facts += [] if rival is None else [("versus", format_code(rival.code))]
 
     def lead(self, p: float) -> tuple[float, float]:
         (ours, our_error), (theirs, their_error) = self._both(p)
         if not (total := ours + theirs):
             return 0.0, 0.0
+        if self.problem.max_weight is not None:  # The sign is certain if the bounds do not overlap.
+            return (theirs - ours) / total, (our_error + their_error) / total + _ROUNDING
         error = 2 * math.hypot(theirs / total * our_error, ours / total * their_error)
         return (theirs - ours) / total, error / total
 
     def infidelities(self, p: float) -> dict[str, float]:
-        rival = "physical" if self._rival is None else f"versus {_name(self._rival.code)}"
-        (ours, _), (theirs, _) = self._both(p)
-        return {_name(self.problem.code): ours, rival: theirs}
+        rival = "physical" if self._rival is None else f"versus {format_code(self._rival.code)}"
+        shown = {}
+        names = (format_code(self.problem.code), rival)
+        for name, (value, error) in zip(names, self._both(p), strict=True):
+            if self.problem.max_weight is None or name == "physical":
+                shown[name] = value
+            else:
+                shown |= {f"{name}, at least": value - error, f"{name}, at most": value + error}
+        return shown
 
     def _both(self, p: float) -> tuple[tuple[float, float], tuple[float, float]]:
         noise = self.noise_at(p)
@@ -104,11 +113,17 @@ class Comparison(_Contest):
         return self._run(self.problem, noise), theirs
 
     def _run(self, problem: Problem, noise: Noise) -> tuple[float, float]:
+        """The infidelity and its standard error, or the middle of its bounds and their reach."""
+        if problem.max_weight is not None and problem.sampling is None:
+            lower, upper = map(float, solve(replace(problem, noise=noise), Solution).bounds())
+            return (lower + upper) / 2, (upper - lower) / 2
         if problem.sampling is None:
             return float(solve(replace(problem, noise=noise), Solution).infidelity), 0.0
         sampling = problem.sampling.for_part(next(self._runs))
         estimate = solve(replace(problem, noise=noise, sampling=sampling), Estimate)
         self.warnings.update(estimate.warnings)
+        if estimate.shortfall:
+            self.warnings.add(f"Some points did not reach rtol = {sampling.rtol}. Raise shots.")
         return estimate.infidelity, estimate.stderr
 
     def _bare(self, noise: Noise) -> tuple[float, float]:
@@ -144,7 +159,7 @@ class Recursion(_Contest):
                 f"A code with k = {k} cannot be concatenated with itself. Pass versus='physical' "
                 "for its pseudo-threshold, or another code."
             )
-        for extra in {"readout", "shots"}.intersection(problem.features):
+        for extra in {"readout", "shots", "max_weight"}.intersection(problem.features):
             raise UnsupportedError(
                 "The hard-decoding threshold passes an exact channel on one qubit from level to "
                 f"level. Leave out {extra}, or pass versus='physical' or another code."
@@ -177,11 +192,8 @@ class Recursion(_Contest):
 
     def _repeated(self, noise: Noise) -> Iterator[Channel]:
         """The hard-decoded channel after each further copy of the code."""
+        problem = replace(self.problem, noise=noise)
         while True:
-            yield (noise := passed_up(solve(replace(self.problem, noise=noise), Solution)))
-
-
-def _name(code: AnyCode) -> str:
-    if isinstance(code, GeneralCode):
-        return f"(({code.n}, {code.dimension})) code"
-    return format_code(code)
+            yield (channel := passed_up(solve(problem, Solution)))
+            # A given group fits the physical noise, and need not fit what is passed up.
+            problem = replace(problem, noise=channel, symmetries=None)

@@ -43,15 +43,19 @@ def _default_name(code: AnyCode) -> str:
     return f"[[{code.n}, {code.k}]]"
 
 
+def require_family(family: object) -> None:
+    if isinstance(family, Channel) or not callable(family):
+        raise TypeError(
+            "family must be a function from parameters to noise, such as noise.depolarizing or "
+            f"lambda t: noise.rotation(t, 'z'), got {type(family).__name__}."
+        )
+
+
 class Grid:
     """Points are numbered with the last axis fastest."""
 
     def __init__(self, family: Callable[..., Noise], axes: object) -> None:
-        if isinstance(family, Channel) or not callable(family):
-            raise TypeError(
-                "family must be a function from the grid's parameters to noise, such as "
-                f"noise.depolarizing, got {type(family).__name__}."
-            )
+        require_family(family)
         signature, self._family = inspect.signature(family), family
         if not isinstance(axes, Mapping):
             axes = {next(iter(signature.parameters), "p"): axes}

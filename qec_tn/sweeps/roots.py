@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-# From a parameter to a value and its standard error. A second call draws anew.
+# From a parameter to a value and its error. A second call draws anew.
 Measure = Callable[[float], tuple[float, float]]
 
 _TOLERANCE = 1e-10
@@ -17,35 +17,47 @@ _FITTED_POINTS, _MAX_NARROWINGS = 9, 12
 
 
 def lowest_crossing(
-    lead: Measure, low: float, high: float, verdicts: tuple[str, str]
+    lead: Measure, low: float, high: float, verdicts: tuple[str, str], is_bounded: bool
 ) -> tuple[float, float]:
-    """With its standard error. `verdicts` say what a positive and a negative lead mean."""
+    """With its error. Errors are standard ones, or if `is_bounded` the largest possible.
+
+    `verdicts` say what a positive and a negative lead mean.
+    """
     from scipy.optimize import brentq  # Slow to import.
 
-    first = cache(lead)
+    first, clear = cache(lead), 1 if is_bounded else _CLEAR
 
     def sign(point: float) -> float:
         value, error = first(point)
-        return np.sign(value) if abs(value) >= max(_TOLERANCE, _CLEAR * error) else 0.0
+        return np.sign(value) if abs(value) >= max(_TOLERANCE, clear * error) else 0.0
 
-    last = None
-    for point in np.minimum(low + (high - low) * _SCAN, high).tolist():
-        if not sign(point):
-            continue
+    def zero(start: float, end: float, side: int = 0) -> float:
+        """Of the value, or of the lower or the upper end of its error."""
+        limits = {"xtol": 1e-300, "rtol": _TOLERANCE, "maxiter": 500}
+        return brentq(lambda p: first(p)[0] + side * first(p)[1], start, end, **limits)
+
+    last, points = None, np.minimum(low + (high - low) * _SCAN, high).tolist()
+    for point in filter(sign, points):
         if last is not None and sign(last) != sign(point):
+            if (
+                is_bounded
+            ):  # The true lead is at least 0 at one of these, and at most 0 at the other.
+                start, end = sorted(zero(last, point, side) for side in (-1, 1))
+                return (start + end) / 2, (end - start) / 2 + _TOLERANCE * max(-start, end)
             if first(last)[1] or first(point)[1]:
                 return _fitted(lead, *_narrowed(sign, last, point))
-            limits = {"xtol": 1e-300, "rtol": _TOLERANCE, "maxiter": 500}
-            return brentq(lambda p: first(p)[0], last, point, **limits), 0.0
+            return zero(last, point), 0.0
         last = point
     verdict = "neither side is ahead" if last is None else verdicts[int(sign(last) < 0)]
-    is_unclear = any(
-        first(p)[1] and not sign(p) for p in (low + (high - low) * _SCAN[:-1]).tolist()
-    )
+    advice = "Try another bracket"
+    if any(first(p)[1] and not sign(p) for p in points):
+        verdict += f" or the {'bounds' if is_bounded else 'shots'} cannot tell"
+        advice += (
+            ", a higher max_weight, or shots in its place" if is_bounded else ", or more shots"
+        )
     raise ValueError(
-        f"There is no crossing for this code between {low:g} and {high:g}: at all {len(_SCAN)} "
-        f"points tried, {verdict}{' or the shots cannot tell' * is_unclear}. Try another bracket"
-        f"{', or more shots' * is_unclear}."
+        f"The search found no crossing for this code between {low:g} and {high:g}: at all {len(_SCAN)} "
+        f"points tried, {verdict}. {advice}."
     )
 
 
