@@ -6,54 +6,31 @@ import typing as _typing
 from qec_tn._util.precision import enable_float64 as _enable_float64
 
 if _typing.TYPE_CHECKING:
-    from qec_tn import codes, noise, plot
-    from qec_tn._util.budget import TooLargeError
-    from qec_tn._util.caches import clear_caches
-    from qec_tn.api.conditional_channels import conditional_channels
-    from qec_tn.api.logical_noise import logical_noise
-    from qec_tn.api.plan import plan
-    from qec_tn.api.sample import sample
-    from qec_tn.api.save_and_load import load, save
-    from qec_tn.api.sweep import sweep
-    from qec_tn.api.symmetries import symmetries
-    from qec_tn.api.threshold import threshold
-    from qec_tn.codes.concatenated import concatenate
-    from qec_tn.codes.general import GeneralCode
-    from qec_tn.codes.stabilizer import StabilizerCode
-    from qec_tn.decoders.level_by_level import LevelByLevel
-    from qec_tn.noise.readout import Readout
-    from qec_tn.results.estimate import SamplingWarning
-    from qec_tn.results.exact_result import ExactResult
-    from qec_tn.results.result import Result
-    from qec_tn.results.sampled_result import SampledResult
+    from qec_tn import codes as codes
+    from qec_tn import noise as noise
+    from qec_tn import plot as plot
+    from qec_tn._util.budget import TooLargeError as TooLargeError
+    from qec_tn._util.caches import clear_caches as clear_caches
+    from qec_tn.api.conditional_channels import conditional_channels as conditional_channels
+    from qec_tn.api.logical_noise import logical_noise as logical_noise
+    from qec_tn.api.plan import plan as plan
+    from qec_tn.api.sample import sample as sample
+    from qec_tn.api.save_and_load import load as load
+    from qec_tn.api.save_and_load import save as save
+    from qec_tn.api.sweep import sweep as sweep
+    from qec_tn.api.symmetries import symmetries as symmetries
+    from qec_tn.api.threshold import threshold as threshold
+    from qec_tn.codes.concatenated import concatenate as concatenate
+    from qec_tn.codes.general import GeneralCode as GeneralCode
+    from qec_tn.codes.stabilizer import StabilizerCode as StabilizerCode
+    from qec_tn.decoders.level_by_level import LevelByLevel as LevelByLevel
+    from qec_tn.noise.readout import Readout as Readout
+    from qec_tn.results.estimate import SamplingWarning as SamplingWarning
+    from qec_tn.results.exact_result import ExactResult as ExactResult
+    from qec_tn.results.result import Result as Result
+    from qec_tn.results.sampled_result import SampledResult as SampledResult
 
 _enable_float64()
-
-__all__ = [
-    "ExactResult",
-    "GeneralCode",
-    "LevelByLevel",
-    "Readout",
-    "Result",
-    "SampledResult",
-    "SamplingWarning",
-    "StabilizerCode",
-    "TooLargeError",
-    "clear_caches",
-    "codes",
-    "concatenate",
-    "conditional_channels",
-    "load",
-    "logical_noise",
-    "noise",
-    "plan",
-    "plot",
-    "sample",
-    "save",
-    "sweep",
-    "symmetries",
-    "threshold",
-]
 
 # Each name is imported at its first use, so that `qec-tn --help` does not wait for JAX.
 _HOMES = {
@@ -78,6 +55,7 @@ _HOMES = {
     "symmetries": "api.symmetries",
     "threshold": "api.threshold",
 }
+__all__ = sorted([*_HOMES, "codes", "noise", "plot"])
 
 
 def __getattr__(name: str) -> object:

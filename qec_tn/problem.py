@@ -27,13 +27,23 @@ Value = TypeVar("Value")
 METHODS = ("auto", "classes", "cosets", "transform")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sampling:
     shots: int
     seed: int
     importance: bool = True
     rtol: float | None = None
     exact_levels: int | None = None
+
+    def __post_init__(self) -> None:
+        require_size(self.shots, "shots", 2)
+        require_size(self.seed, "seed", 0)
+        if not isinstance(self.importance, bool | np.bool_):
+            raise TypeError(f"importance must be True or False, got {self.importance!r:.40}.")
+        if (rtol := self.rtol) is not None and not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
+            raise ValueError(f"rtol must be a relative error between 0 and 1, got {rtol!r:.40}.")
+        self.shots, self.seed = int(self.shots), int(self.seed)
+        self.importance, self.rtol = bool(self.importance), rtol and float(rtol)
 
     @staticmethod
     def of(
@@ -50,13 +60,7 @@ class Sampling:
             if (importance, rtol, exact_levels) != (True, None, None):
                 raise ValueError("importance, rtol and exact_levels are for sampling. Give shots.")
             return None
-        require_size(shots, "shots", 2)
-        require_size(seed, "seed", 0)
-        if not isinstance(importance, bool | np.bool_):
-            raise TypeError(f"importance must be True or False, got {importance!r:.40}.")
-        if rtol is not None and not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
-            raise ValueError(f"rtol must be a relative error between 0 and 1, got {rtol!r:.40}.")
-        return Sampling(int(shots), int(seed), bool(importance), rtol and float(rtol), exact_levels)
+        return Sampling(shots, seed, importance, rtol, exact_levels)
 
     def for_part(self, *numbers: int) -> "Sampling":
         """With a stream of its own, so that a resumed job draws the same shots."""

@@ -214,6 +214,8 @@ def test_the_bounds_of_a_crossing_narrow_with_the_weight():
         assert found.bounds[0] <= brentq(lead, 0, 0.05, xtol=1e-16) <= found.bounds[1]
         assert "between" in repr(found) and not found.stderr
         widths.append(found.bounds[1] - found.bounds[0])
+        curves = found.crossing.infidelities(0.01)
+        assert curves["[[7, 1]] code, at least"] < curves["[[7, 1]] code, at most"]
     assert widths[2] < 1e-10 < widths[1] < widths[0]
 
 

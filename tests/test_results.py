@@ -102,11 +102,24 @@ def test_what_was_not_stored_is_computed_when_it_is_read(tmp_path, monkeypatch):
     assert [each.infidelity for each in levels] == approx([0.028, twice], rel=1e-12)
 
 
-def test_sampled_results():
+def test_sampled_results(tmp_path, monkeypatch):
     flat, nested = (qec.sample(code, FLIP, shots=2000, seed=0) for code in (THREE, NINE))
     assert type(flat) is type(nested) is qec.SampledResult and isinstance(flat, qec.Result)
     assert not missing_from(flat)
     assert {"syndromes", "channels"} <= missing_from(nested)
+    monkeypatch.setattr(registry, "ENGINES", ())
+    for result in (flat, nested):
+        qec.save(result, tmp_path / "sampled.qec")
+        assert missing_from(qec.load(tmp_path / "sampled.qec")) == missing_from(result)
+
+
+def test_a_result_of_format_one_runs_only_for_its_mean(monkeypatch):
+    loaded = qec.load(Path(__file__).parent / "stored" / "result.qec")
+    with monkeypatch.context() as patch:
+        patch.setattr(registry, "ENGINES", ())
+        names = set(dir(loaded)) - {"mean_unitarity"}
+        assert {name for name in names if not hasattr(loaded, name)} == {"levels"}
+    assert isinstance(loaded.mean_unitarity, float)
 
 
 def test_a_new_engine_is_one_entry_and_serves_every_job(monkeypatch):

@@ -7,7 +7,6 @@ import jax
 from qec_tn._util.arrays import require_concrete, reusable
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
 from qec_tn.codes.concatenated import Code
-from qec_tn.codes.construction import require_size
 from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.registry import solve
 from qec_tn.noise.model import Noise
@@ -55,12 +54,10 @@ def sample(
         >>> abs(run.infidelity - 126e-30) < 3 * run.stderr < 0.1 * run.infidelity
         True
     """
-    require_size(shots, "shots", 2)
-    noise, sampling = reusable(noise), Sampling.of(shots, seed, importance, rtol, exact_levels)
+    noise, sampling = reusable(noise), Sampling(shots, seed, importance, rtol, exact_levels)
     require_concrete([noise, readout], "sample, unlike `reweighted` on its result,")
     budget = Budget.of(memory_budget, max_operations, devices)
-    estimate = solve(
-        Problem(code, noise, budget, decoder, True, readout, sampling=sampling), Estimate
-    )
+    problem = Problem(code, noise, budget, decoder, readout=readout, sampling=sampling)
+    estimate = solve(problem, Estimate)
     warn_of(filter(None, [*estimate.warnings, estimate.shortfall]))
     return SampledResult(estimate)

@@ -80,11 +80,8 @@ def _record_of(item: Savable) -> Record:
         record = {"codes": item.codes, "grid": grid, "values": values, "trusted": item.trusted}
         return {"kind": "sweep"} | record
     if isinstance(item, SampledResult):
-        return {
-            "kind": "estimate",
-            "code": code_record(item.code),
-            "fields": estimate_fields(estimate_of(item)),
-        }
+        fields = estimate_fields(estimate_of(item))
+        return {"kind": "estimate", "code": code_record(item.code), "fields": fields}
     if not isinstance(item, Symmetries | CompressedDecoder):
         raise TypeError(
             "save takes the symmetries of a stabilizer code, a compressed decoder, or a result of "

@@ -19,7 +19,7 @@ from qec_tn.noise.model import Noise
 from qec_tn.noise.readout import Readout
 from qec_tn.problem import Problem, Sampling
 from qec_tn.results.estimate import warn_of
-from qec_tn.sweeps.driver import Driver
+from qec_tn.sweeps.driver import run_sweep
 from qec_tn.sweeps.evaluation import Evaluation
 from qec_tn.sweeps.grid import Grid, named_codes
 from qec_tn.sweeps.table import Sweep
@@ -91,13 +91,12 @@ def sweep(
     for each in evaluations.values():
         each.cost()
 
-    driver = Driver(evaluations, checkpoint)
-    result = driver.run(progress)
+    result, doubts = run_sweep(evaluations, checkpoint, progress)
     for (name, each), values in zip(evaluations.items(), result.infidelity, strict=True):
         if (tied := each.tied_point(values.ravel())) is not None:
             where = f"for {name} at {points.describe(tied)}, and perhaps elsewhere"
             warnings.warn(
                 f"The optimal decoder's choice is tied {where}, {TIE_ADVICE}", stacklevel=2
             )
-    warn_of(driver.sampling_warnings(result))
+    warn_of(doubts)
     return result

@@ -28,17 +28,14 @@ def pauli_costs(tableau: Tableau, decoder: str) -> np.ndarray:
 
 def _sectors(flips: np.ndarray) -> np.ndarray:
     """0 or 1 for each edge. Edges that meet agree, and those of one qubit differ if they can."""
-    n, incidence = (
-        flips.shape[1],
-        scipy.sparse.csr_array(flips.reshape(2 * flips.shape[1], -1), dtype=int),
-    )
+    n = flips.shape[1]
+    incidence = scipy.sparse.csr_array(flips.reshape(2 * n, -1), dtype=int)
     # Node e stands for edge e and node 2n + e for its opposite: the other edge of its qubit.
     rows, columns = (incidence @ incidence.T).nonzero()
     edges = np.arange(2 * n)
     starts = np.concatenate([rows, 2 * n + rows, edges])
     ends = np.concatenate([columns, 2 * n + columns, 2 * n + (edges + n) % (2 * n)])
     graph = scipy.sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=(4 * n, 4 * n))
-    own, opposite = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].reshape(
-        2, 2, n
-    )
+    _, components = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    own, opposite = components.reshape(2, 2, n)
     return (own > opposite).astype(int)

@@ -109,8 +109,9 @@ def table_for(
     if name:
         return _named_table(code, name)
     if isinstance(decoder, Mapping):
-        return _listed_table(space, decoder.values(), np.array(list(map(space.index_of, decoder))))
-    return _listed_table(space, decoder, None)
+        _asked_table(space, decoder.values(), np.array(list(map(space.index_of, decoder))))
+        return _listed_table(space, decoder.values())
+    return _listed_table(space, decoder)
 
 
 def decoder_key(code: StabilizerCode, decoder: DecoderLike, budget: Budget) -> str:
@@ -204,12 +205,7 @@ def _asked_table(space: Space, recoveries: Iterable[object], indices: np.ndarray
     return DecoderTable("custom", tableau.logical_classes(paulis), paulis.__getitem__)
 
 
-def _listed_table(
-    space: Space, recoveries: Iterable[object], intended: np.ndarray | None
-) -> DecoderTable:
-    recoveries = list(recoveries)
-    if intended is not None:
-        _asked_table(space, recoveries, intended)
+def _listed_table(space: Space, recoveries: Iterable[object]) -> DecoderTable:
     paulis, _ = pauli.parse_all(recoveries, space.tableau.n, "Recovery")
     syndromes, logical = np.divmod(space.tableau.coset_numbers(paulis), 4**space.tableau.k)
     counts = np.bincount(syndromes, minlength=space.size)

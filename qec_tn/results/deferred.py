@@ -28,7 +28,7 @@ class DeferredChannel(ChiChannel):
         return object.__getattribute__(self, name)
 
     def __eq__(self, other: object) -> bool:
-        return ChiChannel(self.matrix) == other
+        return bool(ChiChannel(self.matrix) == other)
 
     def __reduce__(self) -> tuple[type[Channel], tuple[Array]]:
         return ChiChannel, (self.matrix,)

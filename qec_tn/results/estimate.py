@@ -16,7 +16,6 @@ from qec_tn.codes.concatenated import Code
 from qec_tn.noise.model import Noise
 from qec_tn.results.means import Metric, SampledMean
 
-DISTRUST = "Do not trust the error bar: "
 # With fewer effective shots, the spread of the terms is itself too uncertain.
 MIN_EFFECTIVE = 30
 _MIN_NESTED_SHOTS = 1000
@@ -90,7 +89,7 @@ class Estimate:
 
     @property
     def warnings(self) -> list[str]:
-        return [DISTRUST + doubt for doubt in self.doubts]
+        return [f"Do not trust the error bar: {doubt}" for doubt in self.doubts]
 
     def notes(self) -> list[str]:
         return []

@@ -125,11 +125,8 @@ class Solution(ABC):
         return 0.0
 
     def bounds(self) -> tuple[Array, Array]:
-        value, error, unlisted = (
-            primal(self.infidelity),
-            self.rounding_error(),
-            self.unlisted_failure(),
-        )
+        value = primal(self.infidelity)
+        error, unlisted = self.rounding_error(), self.unlisted_failure()
         xp = namespace(value, error, unlisted)
         return xp.maximum(value - error, 0), xp.minimum(value + error + unlisted, 1)
 

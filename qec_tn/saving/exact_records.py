@@ -121,12 +121,10 @@ class _Stored(Solution):
 
     @property
     def is_partial(self) -> bool:
-        weight = self._problem.max_weight
-        if weight is None:
+        if (weight := self._problem.max_weight) is None:
             return False
-        return space_for(self._problem.flat, weight, self.budget).size < 2 ** (
-            self.code.n - self.code.k
-        )
+        code = self._problem.flat
+        return space_for(code, weight, self.budget).size < 2**code.tableau.checks
 
     def defers(self, part: str) -> bool:
         if part == "after_ideal_round":

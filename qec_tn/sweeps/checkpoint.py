@@ -32,14 +32,9 @@ class Checkpoint:
                 "path, or None to keep nothing."
             )
         with self._transaction() as database:
-            (owner,), (version,), (tables,) = (
-                database.execute(query).fetchone()
-                for query in (
-                    "PRAGMA application_id",
-                    "PRAGMA user_version",
-                    "SELECT count(*) FROM sqlite_master",
-                )
-            )
+            (owner,) = database.execute("PRAGMA application_id").fetchone()
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            (tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
             if not (owner or tables):
                 _create(database, settings)
                 version = FORMAT_VERSION

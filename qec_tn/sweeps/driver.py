@@ -1,7 +1,7 @@
 """Running the points of a sweep that its checkpoint does not hold yet."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 
@@ -19,95 +19,72 @@ from qec_tn.sweeps.evaluation import Evaluation
 from qec_tn.sweeps.progress import progress_bar
 from qec_tn.sweeps.table import Sweep
 
-
-class Driver:
-    """There is one evaluation for each code, by its name. They differ in nothing else."""
-
-    def __init__(
-        self, evaluations: dict[str, Evaluation], checkpoint: str | os.PathLike[str] | None
-    ) -> None:
-        self._names, self._all = tuple(evaluations), list(evaluations.values())
-        self._store, self._is_kept = None, checkpoint is not None
-        self._asked = sampling = self._all[0].problem.sampling
-        if checkpoint is None:
-            return
-        if jax.process_index() == 0:
-            self._store = Checkpoint(checkpoint, self._settings())
-        is_plain = self._store is not None and self._store.version == 1
-        if _from_first_process(np.array(is_plain)) and sampling is not None:
-            plain = replace(sampling, importance=False)
-            self._all = [replace(e, problem=replace(e.problem, sampling=plain)) for e in self._all]
-
-    def run(self, progress: bool | None) -> Sweep:
-        grid, columns = self._all[0].grid, self._all[0].columns
-        results = np.full((len(self._all), grid.size, len(columns)), np.nan)
-        if self._store is not None:
-            self._store.read_into(results)
-        results = _from_first_process(results) if self._is_kept else results
-        missing = np.isnan(results[..., 0])
-
-        def finish(whole: Evaluation, advance: Callable[[int], None], budget: Budget) -> None:
-            own = replace(whole, problem=replace(whole.problem, budget=budget))
-            for done, rows in own.run(np.flatnonzero(missing[own.number])):
-                results[own.number, done], missing[own.number, done] = rows, False
-                if self._store is not None:
-                    self._store.add(own.number, done, rows)
-                advance(len(done))
-
-        with progress_bar(progress, missing.size, missing.size - missing.sum()) as advance:
-            for each in self._all:
-                within_memory(partial(finish, each, advance), each.problem.budget)
-        arrays = np.moveaxis(results, -1, 0).reshape(-1, len(self._all), *grid.shape)
-        values = dict(zip(columns, arrays, strict=True))
-        trusted = values.pop("trusted", np.array(self._asked is None)) == 1
-        return Sweep(self._names, grid.axes, values, trusted)
-
-    def sampling_warnings(self, result: Sweep) -> Iterator[str]:
-        if self._asked != self._all[0].problem.sampling:
-            yield (
-                "This checkpoint began with plain shots, and so went on with them. They can be far "
-                "too low under weak noise: give the sweep a new checkpoint to draw the rare "
-                "failures too."
-            )
-        yield from result.warnings
-        rtol = None if self._asked is None else self._asked.rtol
-        if rtol and (short := (result.values["stderr"] > rtol * result.infidelity).sum()):
-            yield f"{short:,} point(s) did not reach rtol = {rtol}. Raise shots."
-
-    def _settings(self) -> dict[str, object]:
-        """All that the numbers depend on. Budgets and devices may change between runs."""
-        grid, first, problems = (
-            self._all[0].grid,
-            self._all[0].problem,
-            [e.problem for e in self._all],
-        )
-        readout = first.readout and [
-            *jax.tree.leaves(first.readout),
-            np.array(first.readout.repeats),
-        ]
-        return ({"shots": None, "seed": None} if self._asked is None else asdict(self._asked)) | {
-            "max_weight": first.max_weight,
-            "codes": [
-                list(each) for each in zip(self._names, map(_code_key, problems), strict=True)
-            ],
-            "grid names": [[name, len(axis)] for name, axis in grid.axes.items()],
-            "grid values": np.concatenate(list(grid.axes.values())).tolist(),
-            "noise": grid.probes(),
-            "decoder": list(map(_decoder_key, problems)),
-            "gradients": self._all[0].gradients,
-            "readout": readout and fingerprint(readout),
-            "method": None if first.method == "auto" else first.method,
-        }
+_STILL_PLAIN = (
+    "This checkpoint began with plain shots, and so went on with them. They can be far too low "
+    "under weak noise: give the sweep a new checkpoint to draw the rare failures too."
+)
 
 
-def _decoder_key(problem: Problem) -> str | list[str]:
-    if problem.is_level_by_level:
-        pairs = zip(problem.levels, problem.decoders, strict=True)
-        return [decoder_key(*pair, problem.budget) for pair in pairs]
-    (decoder,) = problem.decoders
-    return (
-        decoder if isinstance(decoder, str) else decoder_key(problem.flat, decoder, problem.budget)
-    )
+def run_sweep(
+    named: dict[str, Evaluation], checkpoint: str | os.PathLike[str] | None, progress: bool | None
+) -> tuple[Sweep, list[str]]:
+    """The result and its warnings. The evaluations differ in nothing but their codes."""
+    evaluations, store, notes = list(named.values()), None, []
+    grid, sampling = evaluations[0].grid, evaluations[0].problem.sampling
+    if checkpoint is not None:
+        store = None if jax.process_index() else Checkpoint(checkpoint, _settings(named))
+        is_plain = _from_first_process(np.array(store is not None and store.version == 1))
+        if is_plain and sampling is not None and sampling.importance:
+            plain, notes = replace(sampling, importance=False), [_STILL_PLAIN]
+            evaluations = [
+                replace(e, problem=replace(e.problem, sampling=plain)) for e in evaluations
+            ]
+
+    columns = evaluations[0].columns
+    results = np.full((len(named), grid.size, len(columns)), np.nan)
+    if store is not None:
+        store.read_into(results)
+    results = results if checkpoint is None else _from_first_process(results)
+    missing = np.isnan(results[..., 0])
+
+    def finish(each: Evaluation, advance: Callable[[int], None], budget: Budget) -> None:
+        own = replace(each, problem=replace(each.problem, budget=budget))
+        for done, rows in own.run(np.flatnonzero(missing[each.number])):
+            results[each.number, done], missing[each.number, done] = rows, False
+            if store is not None:
+                store.add(each.number, done, rows)
+            advance(len(done))
+
+    with progress_bar(progress, missing.size, missing.size - missing.sum()) as advance:
+        for each in evaluations:
+            within_memory(partial(finish, each, advance), each.problem.budget)
+    arrays = np.moveaxis(results, -1, 0).reshape(-1, len(named), *grid.shape)
+    values = dict(zip(columns, arrays, strict=True))
+    trusted = values.pop("trusted", np.array(sampling is None)) == 1
+    result, rtol = Sweep(tuple(named), grid.axes, values, trusted), sampling and sampling.rtol
+    notes += result.warnings
+    if rtol and (short := (values["stderr"] > rtol * result.infidelity).sum()):
+        notes.append(f"{short:,} point(s) did not reach rtol = {rtol}. Raise shots.")
+    return result, notes
+
+
+def _settings(named: dict[str, Evaluation]) -> dict[str, object]:
+    """All that the numbers depend on. Budgets and devices may change between runs."""
+    first = next(iter(named.values()))
+    grid, problem, readout = first.grid, first.problem, first.problem.readout
+    shots = {"shots": None, "seed": None} if problem.sampling is None else asdict(problem.sampling)
+    key = partial(decoder_key, budget=problem.budget)
+    return shots | {
+        "max_weight": problem.max_weight,
+        "codes": [[name, _code_key(each.problem)] for name, each in named.items()],
+        "grid names": [[name, len(axis)] for name, axis in grid.axes.items()],
+        "grid values": np.concatenate(list(grid.axes.values())).tolist(),
+        "noise": grid.probes(),
+        "decoder": [each.problem.described_decoder(key) for each in named.values()],
+        "gradients": first.gradients,
+        "readout": readout and fingerprint([readout.a, readout.b, np.array(readout.repeats)]),
+        "method": None if problem.method == "auto" else problem.method,
+    }
 
 
 def _code_key(problem: Problem) -> str:

@@ -93,7 +93,7 @@ class Evaluation:
         threads = thread_count(shape, cost.operations, memory, budget.memory, devices)
         key = (key_of(self.problem), self.gradients, outer, inner)
 
-        def of_vectors(noise: Keyed, vectors: Array) -> list[np.ndarray]:
+        def of_vectors(noise: Keyed[Noise], vectors: Array) -> list[np.ndarray]:
             of_batch = jax.vmap(partial(self._of_vector, noise.function, inner))
             program = compiled((key, noise.key), partial(map_batches, of_batch, outer))
             found = in_threads(program, np.resize(vectors, (*shape, vectors.shape[1])), threads)

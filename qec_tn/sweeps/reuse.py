@@ -7,6 +7,7 @@ enters a program: it runs anew each time, and the numbers that it gives are the 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
 from functools import partial
+from typing import Generic, cast
 
 import jax
 import numpy as np
@@ -24,11 +25,11 @@ from qec_tn.problem import Problem
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class Keyed:
+class Keyed(Generic[Value]):
     """A function, known by a key that holds all that it depends on beside its argument."""
 
     key: Hashable
-    function: Callable[[Array], object] = field(compare=False)
+    function: Callable[[Array], Value] = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,15 @@ class _Slot:
     kind: jax.ShapeDtypeStruct
 
 
-def split(noise: Noise, point: Array) -> tuple[Array, Keyed]:
+def split(noise: Noise, point: Array) -> tuple[Array, Keyed[Noise]]:
     """The parameters that a traced point moves, as one vector, and the way back to the noise."""
     traced, rebuilt = traced_leaves(noise)
     vector, unravel = ravel_pytree((point, traced))  # With the point, it is never empty.
-    blank = rebuilt(
-        [_Slot(i, jax.ShapeDtypeStruct(x.shape, x.dtype)) for i, x in enumerate(traced)]
-    )
+    slots = [_Slot(i, jax.ShapeDtypeStruct(x.shape, x.dtype)) for i, x in enumerate(traced)]
+    blank = rebuilt(cast(list[Array], slots))
 
     def filled(vector: Array) -> Noise:
-        values = unravel(vector)[1]
+        values = unravel(cast(jax.Array, vector))[1]
         return jax.tree.map(lambda x: values[x.number] if isinstance(x, _Slot) else x, blank)
 
     return vector, Keyed((point.shape, _frozen(blank)), filled)

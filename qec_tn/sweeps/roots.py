@@ -56,8 +56,8 @@ def lowest_crossing(
             ", a higher max_weight, or shots in its place" if is_bounded else ", or more shots"
         )
     raise ValueError(
-        f"The search found no crossing for this code between {low:g} and {high:g}: at all {len(_SCAN)} "
-        f"points tried, {verdict}. {advice}."
+        f"The search found no crossing for this code between {low:g} and {high:g}: at all "
+        f"{len(_SCAN)} points tried, {verdict}. {advice}."
     )
 
 
