@@ -17,7 +17,7 @@ from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike, checked_decoder, is_optimal
-from qec_tn.noise.model import MixtureModel, Noise, NoiseModel, is_correlated, model_of
+from qec_tn.noise.model import MixtureModel, Noise, NoiseLayout, NoiseModel, is_correlated, model_of
 from qec_tn.noise.nesting import Nesting
 from qec_tn.noise.readout import Readout
 from qec_tn.symmetry.group import Symmetries
@@ -178,6 +178,12 @@ class Problem:
         if self.symmetries is not None:
             model.symmetry = self.symmetries.require_fit(self.flat, model.symmetry)
         return model
+
+    @cached_property
+    def layout(self) -> NoiseLayout:
+        """Of noise that is not a mixture."""
+        assert isinstance(self.model, NoiseModel)
+        return self.model.layout(self.reduce)
 
     @cached_property
     def confusion(self) -> Array | None:

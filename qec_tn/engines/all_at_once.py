@@ -1,5 +1,6 @@
 """The infidelity from one network for all syndromes. No class is listed until one is asked for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from qec_tn._util.arrays import Array, Scalar, is_traced, nan_unless, on_host, remembered
-from qec_tn._util.budget import TooLargeError, format_count
+from qec_tn._util.budget import Budget, TooLargeError, format_count
 from qec_tn._util.devices import Devices
 from qec_tn._util.shapes import Process
 from qec_tn.algebra import pauli
@@ -23,7 +24,7 @@ from qec_tn.decoders.lookup import decoder_for
 from qec_tn.decoders.protocol import Decoder, Evidence
 from qec_tn.engines.classes.class_channels import ClassChannels
 from qec_tn.engines.classes.job import coset_job
-from qec_tn.engines.classes.per_class import SUMMED, all_syndromes_of, effort_of
+from qec_tn.engines.classes.per_class import SUMMED, advising, effort_of
 from qec_tn.engines.engine import Cost, Engine
 from qec_tn.network.build.all_cosets import plan_cosets
 from qec_tn.network.build.transfer import plan_transfer
@@ -40,6 +41,7 @@ from qec_tn.network.run.slices import (
     slice_weights,
 )
 from qec_tn.network.run.workload import value_bytes
+from qec_tn.noise.faults import Locations, drawn_indices, parts_of
 from qec_tn.noise.model import NoiseLayout, NoiseShape
 from qec_tn.problem import Problem
 from qec_tn.results.means import Metric
@@ -53,6 +55,8 @@ _LEAST_ACCURACY = 1e-3
 _TRANSFORM_ACCURACY = 1e-10
 # The transform may have to be redone by another engine, so it must win by this factor.
 _TRANSFORM_HANDICAP = 2
+# The twirled noise must fail this much more often than the transform needs, in so many draws.
+_TWIRL_MARGIN, _TWIRL_SHOTS = 1.5, 256
 # Positions in the output of all cosets are 64-bit integers.
 _MAX_COSET_BITS = 48
 
@@ -72,8 +76,7 @@ class Cosets(Engine):
 
     def cost(self, problem: Problem) -> Cost:
         plan = self._plan(problem)
-        with all_syndromes_of(problem) as layout:
-            job = partial(coset_job, problem.flat, layout, problem.budget)
+        job = partial(coset_job, problem.flat, problem.layout, problem.budget)
         return Cost(
             self.name, plan.path.operations, value_bytes(plan), lambda: len(job().orbits.sizes)
         )
@@ -83,8 +86,8 @@ class Cosets(Engine):
         decoder = decoder_for(code, problem.decoders[0], all_syndromes(code.tableau), budget)
         tables = guard_gradient(plan, model.tables(), budget)
         nudged = model.nudged_tables() if is_traced(tables) and decoder.adapts else None
-        with all_syndromes_of(problem) as layout:
-            structure = blocks.passed_structure([layout.shape.structure])
+        layout = problem.layout
+        structure = blocks.passed_structure([layout.shape.structure])
         pending = SummedChannels(
             code, self.name, structure, budget, PENDING, plan, layout, decoder, tables, nudged
         )
@@ -92,12 +95,12 @@ class Cosets(Engine):
 
     def _plan(self, problem: Problem) -> OpenPlan:
         code, budget, task = problem.flat, problem.budget, "Contracting all syndromes at once"
-        with all_syndromes_of(problem) as layout:
+        with advising(problem):
             if code.n + code.k > _MAX_COSET_BITS:
                 raise TooLargeError(f"{task} passes the limit of 2^{_MAX_COSET_BITS} cosets.")
             budget.require_operations(2 ** (code.n + code.k), task)
             budget.require_memory(64 * 4**code.k, task)
-            return fitted_slices(self._network(code, layout.shape), budget)
+            return fitted_slices(self._network(code, problem.layout.shape), budget)
 
     def _network(self, code: StabilizerCode, shape: NoiseShape) -> OpenPlan:
         return plan_cosets(code, shape, True, True)
@@ -108,11 +111,23 @@ class Transform(Cosets):
 
     name = "transform"
 
+    def objection(self, problem: Problem) -> str | None:
+        objection = super().objection(problem)
+        if (
+            not objection
+            and problem.method == "auto"
+            and problem.layout.shape.structure is Structure.PAULI
+        ):
+            return "Under Pauli noise the transform is no quicker than cosets."
+        return objection
+
     def effort(self, problem: Problem) -> float:
-        with all_syndromes_of(problem) as layout:
-            if problem.method == "auto" and layout.shape.structure is Structure.PAULI:
-                raise TooLargeError("Under Pauli noise the transform is no quicker than cosets.")
-        return _TRANSFORM_HANDICAP * super().effort(problem)
+        """Where it is likely to lack the digits, it is the last resort."""
+        effort = _TRANSFORM_HANDICAP * super().effort(problem)
+        if problem.method == self.name or is_traced(problem.model.tables()):
+            return effort
+        needed = transform_error(problem.flat.tableau) / _TRANSFORM_ACCURACY
+        return effort if _twirled_infidelity(problem) > _TWIRL_MARGIN * needed else math.inf
 
     def cost(self, problem: Problem) -> Cost:
         _require_accuracy(problem.method == self.name or not is_traced(problem.model.tables()))
@@ -135,6 +150,19 @@ class Transform(Cosets):
 
     def _network(self, code: StabilizerCode, shape: NoiseShape) -> OpenPlan:
         return plan_transfer(code, True, shape.switch_sets)
+
+
+def _twirled_infidelity(problem: Problem) -> float:
+    """A guess at the infidelity, from a few fixed draws of the twirled noise."""
+    code, model = problem.flat, parts_of(problem.model)[1][0]
+    locations = Locations.of([model])
+    chances = np.asarray(locations.chances(model))
+    errors = drawn_indices(chances, np.random.default_rng(0).random((_TWIRL_SHOTS, code.n)))
+    listed = ListedErrors(
+        code, locations.shape, tuple(range(code.n)), locations.errors(errors), Budget()
+    )
+    weights = listed.blocks(chances)
+    return float(np.mean(1 - weights.max(axis=1) / weights.sum(axis=1)))
 
 
 def _require_accuracy(is_accurate: bool) -> None:

@@ -46,8 +46,8 @@ class Classes(Engine):
     def effort(self, problem: Problem) -> float:
         if problem.beyond(*SUMMED):
             return 0.0
-        with all_syndromes_of(problem) as layout:
-            return _effort(problem.flat, layout, problem.budget)
+        with advising(problem):
+            return _effort(problem.flat, problem.layout, problem.budget)
 
     def cost(self, problem: Problem) -> Cost:
         job = _job_for(problem)
@@ -74,16 +74,16 @@ class Classes(Engine):
 
 
 @contextmanager
-def all_syndromes_of(problem: Problem) -> Iterator[NoiseLayout]:
-    """For independent noise. A refusal inside it also says what to do in place of the whole sum."""
-    layout = parts_of(problem.model)[1][0].layout(problem.reduce)
+def advising(problem: Problem) -> Iterator[None]:
+    """A refusal inside it also says what to do in place of the whole sum."""
+    shape = problem.layout.shape
     try:
-        yield layout
+        yield
     except TooLargeError as refusal:
         advice = (
             "Even a single syndrome is out of reach, so sampling cannot help. Try a smaller code."
         )
-        if is_within_reach(problem.flat, layout.shape):
+        if is_within_reach(problem.flat, shape):
             advice = (
                 "Without all syndromes: max_weight=w gives rigorous bounds, sample an estimate, "
                 "and conditional_channels the channels of chosen syndromes."
@@ -121,4 +121,4 @@ def _job_for(problem: Problem) -> Job:
             require_chance(code, part.shape, 1, budget)
     if isinstance(model, MixtureModel):
         return mixture_job(code, model.layouts(problem.reduce), budget, problem.max_weight)
-    return class_job(code, model.layout(problem.reduce), budget, problem.max_weight)
+    return class_job(code, problem.layout, budget, problem.max_weight)

@@ -28,7 +28,6 @@ _WORTH_PERSISTING = range(2**31, 2**41)
 # Up to here it is cheap to refine every start before choosing one.
 _FEW_TENSORS = 32
 _WORTH_DRAFTING, _LARGEST_GROUP, _MAX_QUICK_GREEDY = range(2**15, 2**34), 5, 128
-_SLICING_LOSS, _MAX_SLICING_LOSS = 1.5, 1000
 # In seconds of search.
 _WORTH_STORING = 0.05
 _OBJECTIVE = f"combo-{ENTRY_COST}"
@@ -112,28 +111,27 @@ def tuned_for_sharing(path: Path, shared: np.ndarray) -> Path:
     return tuned if tuned.effort <= 1.25 * path.effort else path
 
 
-def sliced(path: Path, peak: float, max_operations: float, outputs: str = "") -> Path:
-    """`Path.sliced_to`. Where a long job needs it, the order is searched anew with the slices."""
-    cut = path.sliced_to(peak, max_operations, outputs)
-    is_good = cut.peak_entries <= peak and cut.effort <= _SLICING_LOSS * path.effort
-    is_hopeless = path.operations > max_operations or peak < 2 * sum(path.site_entries())
-    if outputs or is_good or is_hopeless or path.operations < _WORTH_PERSISTING[0] // 16:
-        return cut
-    found = _remembered([path], ["slices", peak], lambda: (0, _with_slices(path, peak)))[1]
-    return min(cut, found, key=lambda each: (each.peak_entries > peak, each.effort))
+def annealed_in_slices(path: Path, size: int) -> Path:
+    """The order and the slices are searched together, so that no tensor has more entries."""
 
-
-def _with_slices(path: Path, peak: float) -> Path:
-    """Cuts one index at a time, and mends the tree after each."""
-    tree, found = _tree(path), path
-    while found.peak_entries > peak and found.operations < _MAX_SLICING_LOSS * path.operations:
-        if tree.max_size() <= path.entries(path.output):
-            break
-        tree.slice_(target_slices=2, allow_outer=False, minimize=_OBJECTIVE, seed=0)
-        tree.subtree_reconfigure_(8, maxiter=50, seed=0, minimize=_OBJECTIVE)
+    def annealed(seed: int) -> Path:
+        tree = _tree(path).simulated_anneal(
+            tstart=1,
+            tsteps=25,
+            numiter=20,
+            seed=seed,
+            minimize=_OBJECTIVE,
+            target_size=size,
+            slice_mode="reslice",
+        )
         steps = tuple(map(tuple, tree.get_ssa_path()))
-        found = replace(path, steps=steps, sliced="".join(tree.sliced_inds))
-    return found
+        return replace(path, steps=steps, sliced="".join(tree.sliced_inds))
+
+    def search() -> tuple[int, Path]:
+        seeds = range(6 if path.effort in _WORTH_PERSISTING else 1)
+        return 0, min(map(annealed, seeds), key=lambda each: each.effort)
+
+    return _remembered([path], ["slices", size], search)[1]
 
 
 def _searched(networks: list[Path], sweeps: list[list[int]]) -> tuple[int, Path]:

@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ import numpy as np
 # Writing an entry and reading it back takes about as long as this many multiply-adds.
 ENTRY_COST, NUMPY_ENTRY_COST = 16, 40
 TYPICAL_BATCH = 16
-_MAX_SLICES = 2**30
 
 
 class Merge(NamedTuple):
@@ -25,9 +25,10 @@ class Merge(NamedTuple):
 class Path:
     """A network in einsum form. Step i merges two tensors into tensor len(inputs) + i.
 
-    The `sliced` indices take one value at a time. Those of the output lead it, and the caller loops
-    over them. Operations are multiply-adds for all slices; entries are those of one slice. The
-    `fixed` sites are the same in every row of a batch.
+    A `sliced` index takes one value at a time, in a loop that ends at the step that sums it, or for
+    an open one at the last step. The caller loops over the `outer` ones, which lead the output.
+    Operations are multiply-adds for all slices; entries are those of one slice. The `fixed` sites
+    are the same in every row of a batch.
     """
 
     inputs: tuple[str, ...]
@@ -35,35 +36,78 @@ class Path:
     sizes: dict[str, int]
     steps: tuple[tuple[int, int], ...]
     sliced: str = ""
+    outer: str = ""
     fixed: frozenset[int] = field(default=frozenset(), repr=False)
 
     def entries(self, indices: Iterable[str]) -> int:
         return math.prod(map(self.sizes.__getitem__, indices))
 
+    def shape(self, indices: str) -> list[int]:
+        return [self.sizes[index] for index in indices]
+
     def site_shape(self, site: int) -> list[int]:
-        return [self.sizes[index] for index in self.inputs[site]]
+        return self.shape(self.inputs[site])
 
     def site_entries(self) -> list[int]:
         return list(map(self.entries, self.inputs))
 
     @cached_property
-    def merges(self) -> list[Merge]:
-        terms = [frozenset(term) - set(self.sliced) for term in self.inputs]
-        uses = Counter("".join(self.inputs) + self.output)
-        merges = []
+    def whole_terms(self) -> list[frozenset[str]]:
+        """The indices of every tensor, the sliced ones too."""
+        terms, uses = list(map(frozenset, self.inputs)), Counter("".join(self.inputs) + self.output)
         for left, right in self.steps:
-            shared = terms[left] & terms[right]
-            for index in shared:
+            for index in terms[left] & terms[right]:
                 uses[index] -= 1
             terms.append(frozenset(i for i in terms[left] | terms[right] if uses[i] > 1))
-            merges.append(Merge(left, right, terms[-1]))
-        return merges
+        return terms
 
     @cached_property
     def terms(self) -> list[frozenset[str]]:
         """The indices of every tensor in a slice."""
-        sites = [frozenset(term) - set(self.sliced) for term in self.inputs]
-        return sites + [merge.kept for merge in self.merges]
+        return [term.difference(self.sliced) for term in self.whole_terms]
+
+    @cached_property
+    def merges(self) -> list[Merge]:
+        results = self.terms[len(self.inputs) :]
+        return [Merge(*step, kept) for step, kept in zip(self.steps, results, strict=True)]
+
+    @cached_property
+    def loops(self) -> dict[int, str]:
+        """For each tensor that is gathered from slices, their indices."""
+        inner, terms = [i for i in self.sliced if i not in self.outer], self.whole_terms
+        ends: dict[int, str] = {}
+        for node, (left, right) in enumerate(self.steps if inner else (), start=len(self.inputs)):
+            ending = (terms[left] | terms[right]) - (
+                terms[node] if node + 1 < len(terms) else set()
+            )
+            ends[node] = "".join(index for index in inner if index in ending)
+        return {node: indices for node, indices in ends.items() if indices}
+
+    @cached_property
+    def nests(self) -> dict[int, tuple[int, ...]]:
+        """The loops around each step's tensor. It is made outside those that it does not need."""
+        count = len(self.inputs)
+        nests: dict[int, tuple[int, ...]] = {len(self.terms) - 1: ()}
+        for node in reversed(range(count, len(self.terms))):
+            for part in self.steps[node - count]:
+                nest = nests[node] + (node,) * (node in self.loops)
+                while nest and self.whole_terms[part].isdisjoint(self.loops[nest[-1]]):
+                    nest = nest[:-1]
+                nests[part] = nest
+        return {node: nests[node] for node in range(count, len(self.terms))}
+
+    def body(self, loop: int | None) -> list[int]:
+        """The tensors that are made directly in a loop, or outside all."""
+        return [node for node, nest in self.nests.items() if (nest or (None,))[-1] == loop]
+
+    @cached_property
+    def repeats(self) -> list[int]:
+        """How often each site is built, and each step is taken."""
+        sizes = {node: self.entries(indices) for node, indices in self.loops.items()}
+        turns = (
+            math.prod(sizes.get(i, 1) for i in (*own, node)) for node, own in self.nests.items()
+        )
+        return [self.output_slices * each for each in (*[1] * len(self.inputs), *turns)]
 
     @cached_property
     def closing_steps(self) -> dict[str, int]:
@@ -85,7 +129,7 @@ class Path:
 
     @cached_property
     def operations(self) -> int:
-        return self.entries(self.sliced) * sum(operations for _, operations in self.work)
+        return sum(turns * each for turns, (_, each) in zip(self.repeats, self.work, strict=True))
 
     @cached_property
     def total_entries(self) -> int:
@@ -93,17 +137,38 @@ class Path:
 
     @cached_property
     def peak_entries(self) -> int:
-        sizes = [0] * len(self.inputs) + [self.entries(merge.kept) for merge in self.merges]
-        live = peak = 0
-        for size, (left, right) in zip(sizes[len(self.inputs) :], self.steps, strict=True):
-            peak = max(peak, live + size)
-            live += size - sizes[left] - sizes[right]
-        return sum(self.site_entries()) + peak
+        count = len(self.inputs)
+        sizes = [0] * count + list(map(self.entries, self.terms[count:]))
+        # A tensor is let go when the step that takes it ends, or the loop around that step.
+        freed: Counter[int] = Counter()
+        for node, nest in self.nests.items():
+            for part in self.steps[node - count]:
+                depth = len(self.nests.get(part, ()))
+                is_inside = depth > len(nest)
+                freed[-1 if is_inside else (*nest, node)[depth]] += sizes[part]
 
-    @property
+        def peak_of(loop: int | None) -> int:
+            live = peak = 0
+            for node in self.body(loop):
+                peak = max(peak, live + sizes[node] + (peak_of(node) if node in self.loops else 0))
+                live += sizes[node] - freed[node]
+            return peak if loop is None else max(peak, live + sizes[loop])
+
+        return sum(self.site_entries()) + peak_of(None)
+
+    @cached_property
+    def held_entries(self) -> int:
+        """The peak, with the rearranged copies of the operands of one step."""
+        largest = max(sum(self.site_entries()), *map(self.entries, self.terms))
+        return self.peak_entries + 2 * (
+            min(largest, self.peak_entries) if self.loops else self.peak_entries
+        )
+
+    @cached_property
     def effort(self) -> int:
         """A measure of time, in multiply-adds."""
-        return self.operations + ENTRY_COST * self.entries(self.sliced) * self.total_entries
+        sizes = [*self.site_entries(), *map(self.entries, self.terms[len(self.inputs) :])]
+        return self.operations + ENTRY_COST * sum(map(mul, self.repeats, sizes))
 
     @cached_property
     def row_entries(self) -> list[int]:
@@ -131,24 +196,6 @@ class Path:
             cost * (1 if shared[sites].all() else TYPICAL_BATCH) for sites, cost in self.work
         )
 
-    def sliced_to(self, peak: float, max_operations: float, outputs: str = "") -> "Path":
-        """Cut until the peak fits, the operations do not, or little but the sites is left.
-
-        Of the output, only `outputs` may be cut.
-        """
-        path, peak = self, max(peak, 1.25 * sum(self.site_entries()))
-        while path.peak_entries > peak and path.operations <= max_operations:
-            largest = sorted(path.terms[len(path.inputs) :], key=path.entries)[-2:]
-            candidates = sorted(set().union(*largest) - (set(path.output) - set(outputs)))
-            options = [replace(path, sliced=path.sliced + index) for index in candidates]
-            options = [each for each in options if each.entries(each.sliced) <= _MAX_SLICES]
-            best = min(options, key=lambda each: each.effort**2 * each.peak_entries, default=path)
-            if best.peak_entries >= path.peak_entries:
-                break
-            path = best
-        leading = sorted(path.output, key=lambda index: index not in path.sliced)
-        return replace(path, output="".join(leading)) if path.sliced else path
-
     @property
     def output_slices(self) -> int:
-        return self.entries(set(self.sliced) & set(self.output))
+        return self.entries(self.outer)

@@ -1,7 +1,7 @@
 """Contracting a plan's network for many recoveries. It is the same on every device."""
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import cast
 
 import jax
@@ -16,7 +16,7 @@ from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.network.build.chi import Plan
 from qec_tn.network.run.batches import differentiated_as, in_pieces, map_batches, vmapped_in_turns
-from qec_tn.network.run.execution import Execution, scaled_sum
+from qec_tn.network.run.execution import Execution, added_rows
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.site_lookup import hermitian, layer_sites, qubit_sites, site_entries
 from qec_tn.network.run.threads import in_threads
@@ -111,9 +111,7 @@ def _outputs(
     rows = pick(choices + firsts, (..., np.flatnonzero(~cleared)))
     spread = rows.repeat(shares, axis=0), np.tile(np.arange(shares), len(rows))
     found = map_batches(Partial(of_batch, entries, begun), devices, *spread)
-    if shares == 1:
-        return found
-    return scaled_sum(*(x.reshape(-1, shares, *x.shape[1:]).swapaxes(0, 1) for x in found))
+    return reduce(added_rows, [(found[0][i::shares], found[1][i::shares]) for i in range(shares)])
 
 
 def _blocks(

@@ -16,10 +16,11 @@ from qec_tn._util.devices import Devices
 from qec_tn.algebra import gf2
 from qec_tn.network.build.all_cosets import CosetPlan
 from qec_tn.network.build.transfer import TransferPlan
+from qec_tn.network.order import slicing
 from qec_tn.network.run.batches import sum_batches
 from qec_tn.network.run.execution import Execution
 from qec_tn.network.run.launch import kernel
-from qec_tn.network.run.workload import peak_for, value_bytes
+from qec_tn.network.run.workload import value_bytes
 
 OpenPlan = CosetPlan | TransferPlan
 AnyPlan = TypeVar("AnyPlan", bound=OpenPlan)
@@ -41,7 +42,7 @@ def fitted_slices(plan: AnyPlan, budget: Budget) -> AnyPlan:
 
 @keep_last(32)
 def _sliced(plan: AnyPlan, room: float, max_operations: float) -> AnyPlan:
-    path = plan.path.sliced_to(peak_for(plan, room), max_operations, plan.syndrome_indices)
+    path = slicing.sliced(plan.path, room / plan.entry_bytes, max_operations, plan.syndrome_indices)
     return replace(plan, path=path)
 
 

@@ -15,16 +15,14 @@ from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.chi import Plan, plan_network
 from qec_tn.network.build.feasibility import require_chance
-from qec_tn.network.order import optimizer
 from qec_tn.network.order.path import Path
+from qec_tn.network.order.slicing import sliced
 from qec_tn.network.run.batches import batch_shape, cut, largest_batch
 from qec_tn.network.run.threads import thread_count
 from qec_tn.noise.model import NoiseShape
 
 _HOST_BATCH_ENTRIES = 2**18
 _HOST_SLAB = 1 << 16
-# Transposed copies of operands come on top of a path's peak.
-_COPIES = 3
 _GRADIENT_SLOWDOWN = 4
 
 
@@ -63,7 +61,7 @@ class Workload:
 
 def value_bytes(network: Network) -> int:
     """For one contraction."""
-    return _COPIES * network.path.peak_entries * network.entry_bytes
+    return network.path.held_entries * network.entry_bytes
 
 
 def gradient_bytes(network: Network) -> int:
@@ -91,11 +89,6 @@ def gradient_rows_for(network: Network, size: int, room: float) -> int | None:
     """How many rows of a batch a gradient has room for. None if it has room for all."""
     rows = max(1, int(room // gradient_bytes(network)))
     return rows if rows < size else None
-
-
-def peak_for(network: Network, room: float) -> float:
-    """The most entries that a path may hold at once."""
-    return room / (_COPIES * network.entry_bytes)
 
 
 def stored_bytes(plan: Plan, count: int) -> int:
@@ -131,13 +124,12 @@ def fitted(plan: Plan, count: int, budget: Budget) -> Plan:
     budget.require_operations(count * plan.path.operations, task, advice)
     stored = stored_bytes(plan, count)
     if value_bytes(plan) + stored > budget.memory > stored:
-        # Rounded down to a power of two, so that similar jobs share one compiled plan.
-        sliced = _sliced(
-            plan, 2 ** math.floor(math.log2(budget.memory - stored)), budget.operations
-        )
-        operations = count * sliced.path.operations
+        # Rounded down, so that similar jobs share one compiled plan.
+        room = 2 ** (math.floor(4 * math.log2(budget.memory - stored)) / 4)
+        finer = _sliced(plan, room, budget.operations)
+        operations = count * finer.path.operations
         if operations <= budget.operations:
-            plan = sliced
+            plan = finer
         else:
             advice = (
                 f"In slices it would take at least {format_count(operations)} operations. {advice}"
@@ -158,7 +150,7 @@ def fitted_for_gradients(plan: Plan, budget: Budget) -> Plan:
 
 @keep_last(128)
 def _sliced(plan: Plan, room: float, max_operations: float) -> Plan:
-    return replace(plan, path=optimizer.sliced(plan.path, peak_for(plan, room), max_operations))
+    return replace(plan, path=sliced(plan.path, room / plan.entry_bytes, max_operations))
 
 
 def prepare(
@@ -173,7 +165,7 @@ def prepare(
     errors, shifts, possible = map(np.concatenate, parts)
     room = budget.memory - stored_bytes(plan, len(recoveries))
     count, ways = int(possible.sum()), len(budget.devices)
-    shares = min(ways, plan.path.entries(plan.path.sliced)) if 0 < count < ways else 1
+    shares = ways if plan.path.loops and 0 < count < ways else 1
     shape = (count, 1) if shares > 1 else shape_for(plan, count, room, budget.devices)
     shape = host_shape(plan, count) if is_on_host else shape
     rows = np.where(possible, np.cumsum(possible) - 1, math.prod(shape)).astype(np.int32)
