@@ -94,13 +94,9 @@ class Cosets(Engine):
         return replace(pending, infidelity=pending.failure())
 
     def _plan(self, problem: Problem) -> OpenPlan:
-        code, budget, task = problem.flat, problem.budget, "Contracting all syndromes at once"
+        _require_few_cosets(problem)
         with advising(problem):
-            if code.n + code.k > _MAX_COSET_BITS:
-                raise TooLargeError(f"{task} passes the limit of 2^{_MAX_COSET_BITS} cosets.")
-            budget.require_operations(2 ** (code.n + code.k), task)
-            budget.require_memory(64 * 4**code.k, task)
-            return fitted_slices(self._network(code, problem.layout.shape), budget)
+            return fitted_slices(self._network(problem.flat, problem.layout.shape), problem.budget)
 
     def _network(self, code: StabilizerCode, shape: NoiseShape) -> OpenPlan:
         return plan_cosets(code, shape, True, True)
@@ -123,11 +119,12 @@ class Transform(Cosets):
 
     def effort(self, problem: Problem) -> float:
         """Where it is likely to lack the digits, it is the last resort."""
-        effort = _TRANSFORM_HANDICAP * super().effort(problem)
-        if problem.method == self.name or is_traced(problem.model.tables()):
-            return effort
-        needed = transform_error(problem.flat.tableau) / _TRANSFORM_ACCURACY
-        return effort if _twirled_infidelity(problem) > _TWIRL_MARGIN * needed else math.inf
+        _require_few_cosets(problem)
+        if problem.method != self.name and not is_traced(problem.model.tables()):
+            needed = transform_error(problem.flat.tableau) / _TRANSFORM_ACCURACY
+            if _twirled_infidelity(problem) < _TWIRL_MARGIN * needed:
+                return math.inf
+        return _TRANSFORM_HANDICAP * super().effort(problem)
 
     def cost(self, problem: Problem) -> Cost:
         _require_accuracy(problem.method == self.name or not is_traced(problem.model.tables()))
@@ -150,6 +147,15 @@ class Transform(Cosets):
 
     def _network(self, code: StabilizerCode, shape: NoiseShape) -> OpenPlan:
         return plan_transfer(code, True, shape.switch_sets)
+
+
+def _require_few_cosets(problem: Problem) -> None:
+    code, budget, task = problem.flat, problem.budget, "Contracting all syndromes at once"
+    with advising(problem):
+        if code.n + code.k > _MAX_COSET_BITS:
+            raise TooLargeError(f"{task} passes the limit of 2^{_MAX_COSET_BITS} cosets.")
+        budget.require_operations(2 ** (code.n + code.k), task)
+        budget.require_memory(64 * 4**code.k, task)
 
 
 def _twirled_infidelity(problem: Problem) -> float:
