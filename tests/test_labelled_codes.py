@@ -145,3 +145,55 @@ def test_alists_over_gf4(write):
 def test_doubtful_remarks_are_refused(write, content, message):
     with pytest.raises(ValueError, match=message):
         codes.load(write(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "stabilizers"),
+    [
+        *cases(
+            ["XXXX", "ZZZZ"],
+            {"hx": ["XXXX"], "hz": "zzzz"},
+            "hx: [XXXX]\nhz: 1111",
+            {"hx": ["XXXX"], "hz": {"first": "zzzz"}},
+            {"hx": ["XXXX"], "hz": {"1": 1111}},
+            {"checks": {"x": "XXXX", "z": "ZZZZ", "css": True}},
+            {"stabilizers": {"c": "XXXX", "d": "ZZZZ", "format": "pauli", "name": "X"}},
+            {"hx": ["XXXX"], "hz": ["ZZZZ"], "l": 10, "m": 6, "is_stabilizer_code": True},
+            {"hx": ["XXXX"], "hz": ["ZZZZ"], "weights": {"hx": 4, "hz": 4}, "logicals": []},
+        ),
+        *cases(["XX", "ZZ"], {"hx": ["XX"], "hz": "ZZ"}, {"hx": "xx", "hz": {"first": "ZZ"}}),
+    ],
+)
+def test_single_values_under_a_label_are_rows(write, content, stabilizers):
+    assert list(codes.load(write(content)).stabilizers) == stabilizers
+
+
+def test_short_logical_operators_are_kept(write):
+    logicals = {"logical_x": "YY", "logical_z": "zi"}
+    for entries in (logicals, {"notes": logicals}):
+        code = codes.load(write(json.dumps({"stabilizers": ["ZZ"], **entries})))
+        assert code == StabilizerCode(["ZZ"], "YY", "ZI")
+
+
+@pytest.mark.parametrize("key", ["hz", "logical_x", "gauge"])
+@pytest.mark.parametrize(
+    "value",
+    [
+        *[None, True, False, 0, 4, 0.5, "", "zz", "none"],
+        *[{"1": None}, {"a": "ZZZZ", "b": "ZZQQ"}, {"rows": ["zzzz"]}, {"a": {"b": "zzzz"}}],
+    ],
+)
+def test_no_labelled_entry_is_dropped(write, key, value):
+    with pytest.raises(ValueError, match=key):
+        codes.load(write(json.dumps({"hx": ["XXXX"], key: value})))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_n_beside_the_qubits_in_either_order(write, step):
+    def load(*entries):
+        return codes.load(write(json.dumps({**dict(entries[::step]), "hz": ["Z1 Z2", "Z2 Z3"]})))
+
+    assert list(load(("n", 3), ("qubits", [1, 2, 3])).stabilizers) == PAIRS
+    for other in [("n", 5), ("data_qubits", [0, 1, 2])]:
+        with pytest.raises(ValueError, match="already stated"):
+            load(other, ("qubits", [1, 2, 3]))

@@ -55,11 +55,12 @@ class Listing:
         check_rows(len(self.rows))
 
     def state_qubits(self, line: Line, first: int | str, last: str | None = None) -> None:
-        """Their number, or the first and the last of them."""
+        """Their number, or the first and the last of them. A file may give both, if they agree."""
         qubits = range(int(first), int(last) + 1) if last else int(first)
-        if self.qubits not in (None, qubits):
-            raise line.error("The qubits were already stated.")
-        self.qubits = qubits
+        if self.qubits in (None, count_of(qubits)):
+            self.qubits = qubits
+        elif qubits not in (self.qubits, count_of(self.qubits)):
+            raise line.error("The qubits were already stated, and differently.")
 
     def of_role(self, role: str) -> list[Row]:
         return [row for row in self.rows if row.label.role == role]

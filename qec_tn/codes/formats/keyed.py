@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qec_tn._util.reading import Keyed, Line, naming, words_of
-from qec_tn.codes.formats import rows
 from qec_tn.codes.formats.contents import Listing, count_of
 from qec_tn.codes.formats.labels import STABILIZERS, Label, label_of, named_half
 from qec_tn.codes.formats.notes import Size
@@ -25,6 +24,9 @@ _DESCRIPTIVE = re.compile(
     r"source|provenance|version|date|d|distances?|weights?|enumerator|aut|automorphisms?|"
     r"symmetr\w+|coord\w*|positions?|schedule|schema)\b"
 )
+_SETTING = re.compile(r"\b(?:layout|order\w*|format|convention|base|count|num\w*|rank)\b")
+# With a number these are not labels: the sizes of a bicycle code, and flags such as is_stabilizer.
+_NUMBER_OR_FLAG = re.compile("l|m|is .*")
 _FIX = (
     "Name the operators stabilizers, or name them hx and hz, with logical_x and logical_z for "
     "logical operators. Write signs in front of Pauli strings, and remove other entries."
@@ -42,7 +44,7 @@ class Block(NamedTuple):
 
 def read(document: object, comments: list[Line]) -> Listing:
     listing = Listing(notes=list(comments))
-    blocks = list(_blocks(document, "", None, "", listing))
+    blocks = list(_blocks(document, "", None, "", listing, is_inside=False))
     unknown = [block for block in blocks if not block.label]
     if len(unknown) == 1 and not any(_are_checks(block.label) for block in blocks):
         # The only operators of a file are its stabilizers, unless the key's words say otherwise.
@@ -70,8 +72,8 @@ def read(document: object, comments: list[Line]) -> Listing:
 
 
 def _is_set_of_checks(block: Block) -> bool:
-    is_one_row = block.label and block.label.number is not None and isinstance(block.value, str)
-    return _are_checks(block.label) and not is_one_row
+    is_numbered = block.label and block.label.number is not None
+    return _are_checks(block.label) and not (is_numbered and isinstance(block.value, str | int))
 
 
 def _are_checks(label: Label | None) -> bool:
@@ -79,39 +81,65 @@ def _are_checks(label: Label | None) -> bool:
 
 
 def _blocks(
-    value: object, path: str, label: Label | None, owner: str, listing: Listing
+    value: object, path: str, label: Label | None, owner: str, listing: Listing, is_inside: bool
 ) -> Iterator[Block]:
+    """`is_inside` says that some outer key is a label, even if the value does not inherit it."""
     if isinstance(value, list) and not label and any(isinstance(item, dict) for item in value):
         for number, item in enumerate(value):
-            yield from _blocks(item, f"{path}[{number}]", None, "", listing)
+            yield from _blocks(item, f"{path}[{number}]", None, "", listing, is_inside)
     elif not isinstance(value, dict):
-        if label or is_data(value):
+        if label or is_data(value) or (is_inside and _spells_rows(value)):
             yield Block(Keyed(0, path), value, label, owner)
     else:
+        named_rows = _named_rows(value) if is_inside else []
         for key, item in value.items():
             inner, words = f"{path}.{key}".lstrip("."), " ".join(words_of(key))
-            own = label_of(key)
             if isinstance(item, np.ndarray) and not item.ndim:
-                item = item.item()
+                item = (item.astype(str) if item.dtype.kind == "S" else item).item()
             if _is_statement(Keyed(0, f"{inner}: {item!s:.80}"), words, item, listing):
                 continue
-            has_rows = isinstance(item, dict | list | np.ndarray) or is_data(item)
-            if not own and _DESCRIPTIVE.search(words) and not _has_labels(item):
+            is_parameter = isinstance(item, int) and _NUMBER_OR_FLAG.fullmatch(words)
+            own = None if is_parameter else label_of(key)
+            is_row = key in named_rows or (label and key.isdigit())
+            if not (own or is_row) and _DESCRIPTIVE.search(words) and not _has_labels(item):
                 listing.notes += [Keyed(0, f"{key}: {item}")] if isinstance(item, str) else []
-            elif has_rows:
-                # Under a label, a number or a plain name such as 'first' only names a row.
-                is_row = key.isdigit() or isinstance(item, str)
+            elif own or is_row or isinstance(item, dict | list | np.ndarray) or is_data(item):
                 inherited = own.under(label or Label()) if own else label if is_row else None
-                yield from _blocks(item, inner, inherited, owner if label else path, listing)
-            elif own and isinstance(item, str):
-                with naming(Keyed(0, inner).place):
-                    rows.parse(item)
-            elif not own and item is not None and item is not False:
+                place = owner if label else path
+                yield from _blocks(item, inner, inherited, place, listing, is_inside or bool(own))
+            elif item is not None and item is not False:
                 listing.notes.append(Keyed(0, f"{key}: {item}"))
 
 
+def _named_rows(entries: dict[str, object]) -> list[str]:
+    """Under a label, plain keys such as 'first' name rows. If one does, so do those beside it."""
+    keys = [
+        key
+        for key, item in entries.items()
+        if not isinstance(item, dict | list)
+        and not label_of(key)
+        and not _SETTING.search(words := " ".join(words_of(key)))
+        and (len(key) == 1 or not _DESCRIPTIVE.search(words))
+    ]
+    return keys if any(_spells_rows(entries[key]) for key in keys) else []
+
+
+def _spells_rows(value: object) -> bool:
+    """Unlike `is_data`, it also takes text that could be a word, such as 'xx' or 'Z'."""
+    if isinstance(value, list):
+        return any(map(_spells_rows, value))
+    if isinstance(value, str):
+        return is_data(value.upper()) or bool(re.fullmatch(r"(?i)[+-]?[IXYZ_01]+|[XYZ]\d", value))
+    return isinstance(value, int) and bool(re.fullmatch("1[01]{2,}", str(value)))
+
+
 def _has_labels(value: object) -> bool:
-    return isinstance(value, dict) and any(_are_checks(label_of(key)) for key in value)
+    """Whether it lists operators, unlike {"hx": 4} under 'weights'."""
+    return isinstance(value, dict) and any(
+        _spells_rows(item) or (label.role == STABILIZERS and isinstance(item, dict | list))
+        for key, item in value.items()
+        if (label := label_of(key)) and label.role
+    )
 
 
 def _is_statement(line: Line, words: str, value: object, listing: Listing) -> bool:
@@ -136,7 +164,7 @@ def _is_statement(line: Line, words: str, value: object, listing: Listing) -> bo
         listing.sizes.append(Size(line, first, second))
         return True
     if _N.fullmatch(words) and numbers == list(range(first, first + len(numbers))):
-        listing.qubits = range(first, first + len(numbers))
+        listing.state_qubits(line, first, str(first + len(numbers) - 1))
         return True
     return False
 

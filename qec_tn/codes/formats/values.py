@@ -58,6 +58,13 @@ def to_rows(value: object, letter: str, n: int | None, others: Sequence[object])
     if isinstance(value, np.ndarray) and value.dtype.kind not in "SU":
         table = bit_table(value, "The matrix") + ord("0")
         return [Row("bits", row.tobytes().decode()) for row in table]
+    if not isinstance(value, list | np.ndarray):
+        is_row = isinstance(value, str) or re.fullmatch("[01]+", str(value))
+        if is_row and (spelled := _from_text(value)):
+            return spelled
+        raise ValueError(
+            f"Expected operators, got {value!r:.40}. List them, write [] for none, or remove it."
+        )
     items = value.astype(str).tolist() if isinstance(value, np.ndarray) else value
     items = items if isinstance(items, list) and not _is_one_row(items) else [items]
     check_rows(len(items))
