@@ -11,8 +11,8 @@ import numpy as np
 from qec_tn._util.arrays import Array, require_float64
 from qec_tn._util.budget import Budget
 from qec_tn.codes.concatenated import AnyCode, flattened, levels_of
-from qec_tn.codes.construction import require_size
 from qec_tn.codes.general import GeneralCode
+from qec_tn.codes.size import require_size
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike, checked_decoder

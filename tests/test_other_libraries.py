@@ -10,7 +10,7 @@ from random_inputs import random_code, random_kraus
 
 import qec_tn as qec
 from qec_tn import codes, noise
-from qec_tn._util.optional import optional
+from qec_tn._util.errors import optional
 
 
 def test_a_missing_package_names_the_pip_command(monkeypatch):

@@ -58,10 +58,6 @@ def number_of(table: np.ndarray) -> int:
     return _NUMBERS[table.astype(np.int32).tobytes()]
 
 
-def numbers_of(tables: np.ndarray) -> list[int]:
-    return list(map(number_of, tables))
-
-
 # PRODUCT[a, b] is b followed by a.
 PRODUCT = np.array([[number_of(compose(a, b)) for b in TABLES] for a in TABLES])
 INVERSE = np.array([number_of(table) for table in invert(TABLES)])

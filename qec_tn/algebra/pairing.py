@@ -8,8 +8,7 @@ from qec_tn.algebra import pauli
 def symplectic_pairs(rows: np.ndarray) -> np.ndarray:
     """Each first row, then the first that anticommutes with it. Later rows commute with both."""
     count, n = rows.shape
-    parts = np.stack([pauli.x_part(rows), pauli.z_part(rows)], axis=1)
-    packed = np.packbits(np.pad(parts, [(0, 0), (0, 0), (0, -n % 64)]), axis=-1).view(np.uint64)
+    packed = pauli.to_words(rows)
     half = packed.shape[-1]
     # A row is a column here, so that a word of all the rows is one contiguous array.
     words = np.ascontiguousarray(packed.reshape(count, 2 * half).T)
@@ -24,8 +23,7 @@ def symplectic_pairs(rows: np.ndarray) -> np.ndarray:
         _multiply(rest, against_first[1:], second)
         pairs += [first, second]
     octets = np.array(pairs, np.uint64).view(np.uint8).reshape(count, 2, 8 * half)
-    x, z = np.unpackbits(octets, axis=-1, count=n).swapaxes(0, 1)
-    return (pauli.X * x) ^ (pauli.Z * z)
+    return pauli.from_parts(*np.unpackbits(octets, axis=-1, count=n).swapaxes(0, 1))
 
 
 def _taken(words: np.ndarray, position: int) -> np.ndarray:

@@ -77,6 +77,17 @@ def z_part(paulis: np.ndarray) -> np.ndarray:
     return paulis >> 1
 
 
+def from_parts(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return (X * x) ^ (Z * z)
+
+
+def to_words(rows: np.ndarray) -> np.ndarray:
+    """By row, its X part and its Z part, with 64 qubits to a word."""
+    parts = np.stack([x_part(rows), z_part(rows)], axis=1)
+    padded = np.pad(parts, [(0, 0), (0, 0), (0, -rows.shape[1] % 64)])
+    return np.packbits(padded, axis=-1).view(np.uint64)
+
+
 def to_bits(paulis: np.ndarray) -> np.ndarray:
     """Two bits for each Pauli, side by side. The map is linear."""
     pairs = np.stack([paulis >> 1, paulis & 1], axis=-1)

@@ -91,6 +91,12 @@ class Tableau:
         )
         return logical, (logical_power != physical_power).astype(np.uint8)
 
+    def logical_paulis(self, allowed: np.ndarray) -> list[clifford.LocalClifford]:
+        """Generators, modulo stabilizers, of the products of these rows that keep the code."""
+        kept = pauli.combine(gf2.null_space(self.syndromes(allowed)), allowed)
+        independent = kept[gf2.independent_rows(self.cosets(kept))]
+        return list(map(clifford.LocalClifford.in_place, independent))
+
     def row_images(self, operation: clifford.LocalClifford) -> tuple[np.ndarray, np.ndarray]:
         """The logical action of A P A' for each signed row P."""
         images, flips = operation.conjugate(self.rows)

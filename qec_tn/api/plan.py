@@ -7,7 +7,7 @@ import jax
 from qec_tn._util.arrays import reusable
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
 from qec_tn.codes.concatenated import AnyCode
-from qec_tn.codes.construction import require_size
+from qec_tn.codes.size import require_size
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.engine import Cost

@@ -7,7 +7,7 @@ import jax
 from qec_tn._util.arrays import require_concrete, reusable
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
 from qec_tn.codes.concatenated import Code
-from qec_tn.codes.construction import require_size
+from qec_tn.codes.size import require_size
 from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.registry import solve
 from qec_tn.noise.model import Noise

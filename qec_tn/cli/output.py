@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from qec_tn._util.atomic_writes import write_atomically
-from qec_tn._util.optional import optional
+from qec_tn._util.errors import optional
 
 _PICTURE_FORMATS = ("png", "pdf", "svg")
 _PANEL_INCHES = (5.8, 4.2)

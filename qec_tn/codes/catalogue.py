@@ -1,11 +1,19 @@
-"""Small and algebraic codes. Generator order and logicals fix the meaning of syndromes."""
+"""The named codes. The order of their checks and their logicals fix the meaning of syndromes."""
 
-from itertools import combinations
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations, product
+
+import numpy as np
 
 from qec_tn._util.caches import keep_last
-from qec_tn.codes.construction import on_qubits, require_size
-from qec_tn.codes.size import check_qubits
+from qec_tn.codes.general import GeneralCode
+from qec_tn.codes.size import check_qubits, require_size
 from qec_tn.codes.stabilizer import StabilizerCode
+
+Point = tuple[int, int]
+_MAX_STATE_QUBITS = 16
 
 
 def repetition(n: int) -> StabilizerCode:
@@ -16,8 +24,8 @@ def repetition(n: int) -> StabilizerCode:
     """
     require_size(n, "n", 1)
     check_qubits(n)
-    checks = [on_qubits("Z", (qubit, qubit + 1), n) for qubit in range(n - 1)]
-    return StabilizerCode(checks, "X" * n, "Z" * n if n % 2 else on_qubits("Z", [0], n))
+    checks = [_on_qubits("Z", (qubit, qubit + 1), n) for qubit in range(n - 1)]
+    return StabilizerCode(checks, "X" * n, "Z" * n if n % 2 else _on_qubits("Z", [0], n))
 
 
 @keep_last(1)
@@ -36,14 +44,14 @@ def five_qubit() -> StabilizerCode:
 def steane() -> StabilizerCode:
     """Steane's [[7, 1, 3]] code: 3 Z checks, then 3 X checks."""
     supports = [(0, 1, 2, 3), (0, 1, 4, 5), (0, 2, 4, 6)]
-    checks = [on_qubits(pauli, support, 7) for pauli in "ZX" for support in supports]
+    checks = [_on_qubits(pauli, support, 7) for pauli in "ZX" for support in supports]
     return StabilizerCode(checks, "X" * 7, "Z" * 7)
 
 
 @keep_last(1)
 def shor() -> StabilizerCode:
     """Shor's [[9, 1, 3]] code, ZZ pairs first. Logical 0 is three copies of |000> + |111>."""
-    pairs = [on_qubits("Z", (qubit, qubit + 1), 9) for qubit in (0, 1, 3, 4, 6, 7)]
+    pairs = [_on_qubits("Z", (qubit, qubit + 1), 9) for qubit in (0, 1, 3, 4, 6, 7)]
     return StabilizerCode([*pairs, "XXXXXXIII", "IIIXXXXXX"], "Z" * 9, "X" * 9)
 
 
@@ -58,8 +66,8 @@ def reed_muller() -> StabilizerCode:
     """The [[15, 1, 3]] Reed-Muller code: 4 X checks, then 10 Z checks."""
     cells = [{qubit for qubit in range(15) if (qubit + 1) >> bit & 1} for bit in range(4)]
     faces = [first & second for first, second in combinations(cells, 2)]
-    checks = [on_qubits("X", cell, 15) for cell in cells]
-    checks += [on_qubits("Z", support, 15) for support in cells + faces]
+    checks = [_on_qubits("X", cell, 15) for cell in cells]
+    checks += [_on_qubits("Z", support, 15) for support in cells + faces]
     return StabilizerCode(checks, "X" * 15, "Z" * 15)
 
 
@@ -69,8 +77,163 @@ def golay() -> StabilizerCode:
     # Powers of x in (1 + x)(1 + x + x^5 + x^6 + x^7 + x^9 + x^11), which generates the even words.
     word = (0, 2, 5, 8, 9, 10, 11, 12)
     checks = [
-        on_qubits(pauli, (power + shift for power in word), 23)
+        _on_qubits(pauli, (power + shift for power in word), 23)
         for pauli in "XZ"
         for shift in range(11)
     ]
     return StabilizerCode(checks, "X" * 23, "Z" * 23)
+
+
+@keep_last(32)
+def surface(d: int, width: int | None = None) -> StabilizerCode:
+    """The rotated surface code. X checks come first, and qubits are numbered row by row.
+
+    Args:
+        d: The number of rows. Logical X runs down the first column.
+        width: The number of columns, by default d. Logical Z runs along the first row.
+
+    Examples:
+        >>> import qec_tn as qec
+        >>> qec.codes.surface(3, 5)
+        <StabilizerCode [[15, 1]]>
+    """
+    width = d if width is None else width
+    require_size(d, "d", 2)
+    require_size(width, "width", 2)
+    check_qubits(n := int(d) * int(width))
+    checks: dict[str, list[str]] = {"X": [], "Z": []}
+    for row, column in product(range(-1, d), range(-1, width)):
+        pauli = "XZ"[(row + column) % 2]
+        # Top and bottom boundaries keep their X checks, the sides their Z checks.
+        if 0 <= column < width - 1 if pauli == "X" else 0 <= row < d - 1:
+            corners = product((row, row + 1), (column, column + 1))
+            qubits = [i * width + j for i, j in corners if 0 <= i < d and 0 <= j < width]
+            checks[pauli].append(_on_qubits(pauli, qubits, n))
+    return StabilizerCode(
+        checks["X"] + checks["Z"],
+        _on_qubits("X", range(0, n, width), n),
+        _on_qubits("Z", range(width), n),
+    )
+
+
+@keep_last(32)
+def toric(a: int, b: int | None = None) -> StabilizerCode:
+    """The toric code, with two logical qubits in 2ab. X checks come first.
+
+    The qubits are the points (i, j) of a 2a by 2b grid with i + j odd, numbered row by row.
+
+    Args:
+        a: The number of cells down the torus.
+        b: The number of cells across it, by default a.
+    """
+    b = a if b is None else b
+    require_size(a, "a", 2)
+    require_size(b, "b", 2)
+    check_qubits(2 * int(a) * int(b))
+    rows, columns = 2 * a, 2 * b
+
+    def operator(pauli: str, points: Iterable[Point]) -> str:
+        qubits = ((i % rows) * b + (j % columns) // 2 for i, j in points)
+        return _on_qubits(pauli, qubits, 2 * a * b)
+
+    checks = [
+        operator(pauli, [(i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)])
+        for start, pauli in enumerate("XZ")
+        for i, j in product(range(start, rows, 2), range(start, columns, 2))
+    ]
+    logical_x = [product(range(0, rows, 2), [1]), product([1], range(0, columns, 2))]
+    logical_z = [product([0], range(1, columns, 2)), product(range(1, rows, 2), [0])]
+    return StabilizerCode(
+        checks,
+        [operator("X", line) for line in logical_x],
+        [operator("Z", line) for line in logical_z],
+    )
+
+
+@keep_last(32)
+def color(d: int) -> StabilizerCode:
+    """The triangular 4.8.8 colour code, on (d^2 - 1) / 2 + d qubits. X checks come first.
+
+    Args:
+        d: The distance, which is odd and at least 3.
+    """
+    require_size(d, "d", 3)
+    if d % 2 == 0:
+        raise ValueError(f"The triangular colour code needs an odd distance, got d = {d}.")
+    check_qubits((int(d) ** 2 - 1) // 2 + int(d))
+    # Face centres: squares at odd coordinates, octagons (whole or cut) at even ones.
+    faces = {(i, j) for i, j in product(range(1, d, 2), repeat=2) if i + j < d}
+    faces |= {(i, j) for i, j in product(range(2, d, 2), repeat=2) if i + j <= d + 1}
+    faces |= {(i, 0) for i in range(2, d, 4)} | {(0, j) for j in range(4, d, 4)}
+
+    # A qubit sits where a square meets two octagons, if two of the three belong to the code.
+    points_of: dict[Point, list[Point]] = defaultdict(list)
+    for i, j in product(range(-1, d + 1, 2), repeat=2):
+        for di, dj in [(1, 0), (-1, 0), (0, 1), (0, -1)]:
+            meeting = faces & {(i, j), (i + di + dj, j + dj + di), (i + di - dj, j + dj - di)}
+            if len(meeting) >= 2:
+                for face in meeting:
+                    points_of[face].append((3 * i + 2 * di, 3 * j + 2 * dj))
+    # The three corner qubits lie on one face each, and make its weight even.
+    for (i, j), points in points_of.items():
+        if len(points) % 2:
+            points.append((3 * i, 3 * j))
+
+    ordered = sorted({point for points in points_of.values() for point in points})  # Row by row.
+    qubit_at = {point: qubit for qubit, point in enumerate(ordered)}
+    n = len(qubit_at)
+    checks = [
+        _on_qubits(pauli, (qubit_at[point] for point in points_of[face]), n)
+        for pauli in "XZ"
+        for face in sorted(faces)
+    ]
+    return StabilizerCode(checks, "X" * n, "Z" * n)
+
+
+@keep_last(1)
+def leung() -> GeneralCode:
+    """Leung's code for damping, |0000> + |1111> and |0011> + |1100>, with the Petz recovery."""
+    encoder = np.zeros((16, 2))
+    encoder[[0b0000, 0b1111, 0b0011, 0b1100], [0, 0, 1, 1]] = 0.5**0.5
+    return GeneralCode(encoder)
+
+
+@keep_last(8)
+def permutation_invariant(gap: int = 3, occupancy: int = 3) -> GeneralCode:
+    """Ouyang's code on gap * occupancy qubits. The default is Ruskai's nine-qubit code.
+
+    Logical 0 and 1 sum the Dicke states of weight gap * j, over even and over odd j, with squared
+    amplitudes in proportion to C(occupancy, j). It uses the Petz recovery.
+
+    Args:
+        gap: The step between the weights of the Dicke states.
+        occupancy: The largest j.
+    """
+    require_size(gap, "gap", 1)
+    require_size(occupancy, "occupancy", 1)
+    n = gap * occupancy
+    if n > _MAX_STATE_QUBITS:
+        raise ValueError(
+            f"gap * occupancy is the number of qubits, at most {_MAX_STATE_QUBITS}, got {n}."
+        )
+    weights, encoder = np.bitwise_count(np.arange(2**n)), np.zeros((2**n, 2))
+    for j in range(occupancy + 1):
+        share = math.comb(occupancy, j) / 2 ** (occupancy - 1) / math.comb(n, gap * j)
+        encoder[weights == gap * j, j % 2] = share**0.5
+    return GeneralCode(encoder)
+
+
+@keep_last(1)
+def three_qutrit() -> GeneralCode:
+    """The [[3, 1, 2]] qutrit code with the Petz recovery. Logical j sums |a, a + j, a + 2j>."""
+    encoder = np.zeros((3, 3, 3, 3))
+    for a, j in product(range(3), repeat=2):
+        encoder[a, (a + j) % 3, (a + 2 * j) % 3, j] = 3**-0.5
+    return GeneralCode(encoder.reshape(27, 3), dims=(3, 3, 3))
+
+
+def _on_qubits(pauli: str, qubits: Iterable[int], n: int) -> str:
+    paulis = ["I"] * n
+    for qubit in qubits:
+        paulis[qubit] = pauli
+    return "".join(paulis)

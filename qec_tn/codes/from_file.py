@@ -6,12 +6,11 @@ from pathlib import Path
 
 from qec_tn._util import reading
 from qec_tn._util.reading import FilePath, naming
-from qec_tn.codes import binary
 from qec_tn.codes.formats import notes, operators, parity_checks, recognition, sections
 from qec_tn.codes.formats.contents import Listing, count_of
 from qec_tn.codes.formats.labels import LOGICALS
 from qec_tn.codes.formats.parity_checks import BitMatrix
-from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.stabilizer import LAYOUTS, StabilizerCode
 
 
 def load(
@@ -48,7 +47,7 @@ def load(
 
 
 def _check_options(hz: object, layout: object, qubits: object) -> None:
-    if layout is not None and layout not in binary.LAYOUTS:
+    if layout is not None and layout not in LAYOUTS:
         raise ValueError(f"layout must be 'blocks' or 'interleaved', got {layout!r}.")
     if layout is not None and hz is not None:
         raise ValueError("layout is for a single matrix. Leave it out for Hx and Hz.")

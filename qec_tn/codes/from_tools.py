@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qec_tn._util.optional import optional
-from qec_tn.codes import binary
+from qec_tn._util.errors import optional
 from qec_tn.codes.size import check_qubits
-from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.stabilizer import StabilizerCode, from_paulis, paulis_of
 
 if TYPE_CHECKING:
     from qecsim.model import StabilizerCode as QecsimCode
@@ -121,4 +120,4 @@ def from_qecsim(code: "QecsimCode") -> StabilizerCode:
 
 
 def _from_symplectic(*matrices: np.ndarray) -> StabilizerCode:
-    return binary.from_paulis(*(binary.paulis_of(np.atleast_2d(each)) for each in matrices))
+    return from_paulis(*(paulis_of(np.atleast_2d(each)) for each in matrices))

@@ -1,10 +1,17 @@
 """The limits on the size of a code. They are checked before anything of that size is built."""
 
+from numbers import Integral
+
 from qec_tn._util.budget import TooLargeError, format_count
 
 # A code is stored as a dense table, so its memory grows as the square of this.
 MAX_QUBITS = 5_000
 MAX_FILE_ROWS = 10_000
+
+
+def require_size(value: object, name: str, minimum: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}.")
 
 
 def check_qubits(count: int) -> None:

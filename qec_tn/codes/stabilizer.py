@@ -1,4 +1,4 @@
-"""Stabilizer codes from signed Pauli strings."""
+"""Stabilizer codes from signed Pauli strings, or from matrices of bits, which carry no signs."""
 
 from collections.abc import Iterable
 from itertools import islice
@@ -13,6 +13,7 @@ from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.size import check_qubits
 
 Paulis = Iterable[object] | str
+LAYOUTS = ("blocks", "interleaved")
 
 
 @jax.tree_util.register_static
@@ -136,9 +137,8 @@ def _independent_generators(rows: np.ndarray, signs: np.ndarray) -> list[int]:
 
 def _find_logicals(stabilizers: np.ndarray) -> np.ndarray:
     """Symplectic Gram-Schmidt. X-type operators go first, so CSS codes get CSS logicals."""
-    n = stabilizers.shape[1]
     commuting = gf2.null_space(np.hstack([pauli.z_part(stabilizers), pauli.x_part(stabilizers)]).T)
-    pool = (pauli.X * commuting[:, :n]) ^ (pauli.Z * commuting[:, n:])
+    pool = pauli.from_parts(*np.hsplit(commuting, 2))
     independent = gf2.independent_rows(pauli.to_bits(np.vstack([stabilizers, pool])))
     pool = pool[np.array(independent[len(stabilizers) :], dtype=int) - len(stabilizers)]
     return symplectic_pairs(pool)
@@ -170,3 +170,26 @@ def _check_logicals(
         verb = "anticommute" if expected[first, second] else "commute"
         raise ValueError(f"{name(first)} and {name(second)} must {verb}, but do not. {fix}")
     return rows, signs
+
+
+def paulis_of(bits: np.ndarray, layout: str = "blocks") -> np.ndarray:
+    """From the columns x0 x1 ... z0 z1 ..., or x0 z0 x1 z1 ... if interleaved."""
+    bits = np.asarray(bits, dtype=np.uint8)
+    x, z = np.hsplit(bits, 2) if layout == "blocks" else (bits[:, 0::2], bits[:, 1::2])
+    return pauli.from_parts(x, z)
+
+
+def signed_checks(paulis: np.ndarray) -> list[str]:
+    """Independent rows get a plus sign, and the others the sign that then follows."""
+    negative = np.zeros(len(paulis), dtype=np.uint8)
+    if (pauli.x_part(paulis).any(axis=1) & pauli.z_part(paulis).any(axis=1)).any():
+        relations = gf2.null_space(pauli.to_bits(paulis))
+        for relation in relations[pauli.multiply(relations, paulis, negative)[1] == 2]:
+            negative[np.flatnonzero(relation)[-1]] = 1
+    return list(map(pauli.spell, paulis, negative))
+
+
+def from_paulis(checks: np.ndarray, *logicals: np.ndarray) -> StabilizerCode:
+    """`logicals` are the X operators and the Z operators, or are left out to have them found."""
+    strings = (map(pauli.spell, operators) for operators in logicals)
+    return StabilizerCode(signed_checks(checks) or ["I" * checks.shape[1]], *strings)

@@ -18,9 +18,16 @@ from qec_tn.decoders.adaptive import OptimalDecoder
 from qec_tn.decoders.lightest import LightestErrors
 from qec_tn.decoders.matching import matcher
 from qec_tn.decoders.protocol import Decoder, Evidence, Matters
-from qec_tn.symmetry.light_syndromes import LightSyndromes, light_syndromes
 from qec_tn.symmetry.orbits import Orbits, require_room_for_syndromes
-from qec_tn.symmetry.spaces import AllSyndromes, ListedSyndromes, Space, all_syndromes, packed
+from qec_tn.symmetry.spaces import (
+    AllSyndromes,
+    LightSyndromes,
+    ListedSyndromes,
+    Space,
+    all_syndromes,
+    light_syndromes,
+    packed,
+)
 
 DecoderLike = str | Iterable[object] | Callable[[str], object]
 NAMES = ("optimal", "min_weight", "css", "matching")

@@ -10,9 +10,8 @@ from qec_tn.algebra import gf2
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.decoders.lightest import BYTES_PER_ENTRY, LightestErrors
 from qec_tn.decoders.trellis import lightest_equivalents, ranks_of
-from qec_tn.symmetry.light_syndromes import LightSyndromes
 from qec_tn.symmetry.orbits import Orbits
-from qec_tn.symmetry.spaces import Space
+from qec_tn.symmetry.spaces import LightSyndromes, Space
 
 # Up to this n + k the rule is applied to whole sums, through a table of all cosets.
 _MAX_TABLE_BITS = 24

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from qec_tn._util.arrays import is_traced
-from qec_tn._util.optional import optional
+from qec_tn._util.errors import optional
 from qec_tn.channels import checks, forms
 from qec_tn.channels.channel import Channel, require_channel
 from qec_tn.noise import matrices

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -35,8 +36,25 @@ from qec_tn.channels.traits import (
 _NAMED_AXES = dict(zip("xyz", np.eye(3), strict=True))
 
 
-class Rotation(Channel):
+class _ByAngle(Channel):
     theta: Array
+
+    @property
+    def chi(self) -> Process:
+        return forms.outer(self.amplitudes)
+
+    def validate(self) -> Flag:
+        theta = checks.scalar(self.theta, "theta")
+        is_finite = (-np.inf < theta) & (theta < np.inf)
+        return checks.require(is_finite, lambda: f"theta must be a finite angle, got {theta}.")
+
+    def nudged(self) -> Channel:
+        if not is_traced(self.theta):
+            return self
+        return replace(self, theta=self.theta + jnp.where(self.theta == 0, checks.NUDGE**0.5, 0))
+
+
+class Rotation(_ByAngle):
     # A named axis is static, so it keeps its symmetry when the whole channel is traced.
     axis: Array | None
     axis_name: str | None = eqx.field(static=True)
@@ -53,12 +71,8 @@ class Rotation(Channel):
         unit = axis / xp.sqrt((axis**2).sum(axis=-1, keepdims=True))
         return xp.concatenate([xp.cos(half), -1j * xp.sin(half) * unit], axis=-1)
 
-    @property
-    def chi(self) -> Process:
-        return forms.outer(self.amplitudes)
-
     def validate(self) -> Flag:
-        finite, axis = _check_angle(self.theta), primal(self._direction)
+        finite, axis = super().validate(), primal(self._direction)
         if axis.shape != (3,):
             raise ValueError(f"axis must be 'x', 'y', 'z' or three numbers, got {axis}.")
         length = absolute(axis).max()
@@ -81,14 +95,10 @@ class Rotation(Channel):
         images = [("rotation", angle, image) for image in traits.images]
         return Traits(Structure.UNITARY, traits.support, images)
 
-    def nudged(self) -> Channel:
-        return Rotation(_nudged_angle(self.theta), self.axis, self.axis_name)
 
-
-class PauliRotation(Channel):
+class PauliRotation(_ByAngle):
     """exp(-i theta P / 2), for a Pauli string P on several qubits."""
 
-    theta: Array
     letters: tuple[int, ...] = eqx.field(static=True)
 
     @property
@@ -105,13 +115,6 @@ class PauliRotation(Channel):
         xp = namespace(half)
         return xp.cos(half) * (indices == 0) - 1j * xp.sin(half) * (indices == self._index)
 
-    @property
-    def chi(self) -> Process:
-        return forms.outer(self.amplitudes)
-
-    def validate(self) -> Flag:
-        return _check_angle(self.theta)
-
     def traits(self) -> Traits:
         raise TypeError(f"This rotation acts on {len(self.letters)} qubits, not on one.")
 
@@ -120,20 +123,6 @@ class PauliRotation(Channel):
             return "rotation", name_of(self.theta), tuple(self.letters[i] for i in order)
 
         return LayerTraits(Structure.UNITARY, [self._index], name)
-
-    def nudged(self) -> Channel:
-        return PauliRotation(_nudged_angle(self.theta), self.letters)
-
-
-def _check_angle(angle: Array) -> Flag:
-    theta = checks.scalar(angle, "theta")
-    return checks.require(
-        (-np.inf < theta) & (theta < np.inf), lambda: f"theta must be a finite angle, got {theta}."
-    )
-
-
-def _nudged_angle(theta: Array) -> Array:
-    return theta + jnp.where(theta == 0, checks.NUDGE**0.5, 0) if is_traced(theta) else theta
 
 
 def rotation(theta: Scalar, axis: str | ArrayLike) -> Channel:

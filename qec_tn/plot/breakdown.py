@@ -10,7 +10,7 @@ from qec_tn._util.errors import UnsupportedError
 from qec_tn.channels import forms, metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.display import basis_names
-from qec_tn.codes.construction import require_size
+from qec_tn.codes.size import require_size
 from qec_tn.plot.canvas import PLAIN, add_legend, axes_for
 from qec_tn.results.exact_result import ExactResult, class_totals
 from qec_tn.results.summary import shortened

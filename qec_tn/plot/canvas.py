@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
-from qec_tn._util.optional import optional
+from qec_tn._util.errors import optional
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

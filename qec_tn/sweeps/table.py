@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from qec_tn._util.atomic_writes import write_atomically
-from qec_tn._util.optional import optional
+from qec_tn._util.errors import optional
 from qec_tn.results.summary import MAX_ROWS, Summarized, Summary
 
 if TYPE_CHECKING:

@@ -37,15 +37,9 @@ class Locator:
 
     @property
     def nbytes(self) -> int:
-        tables = [
-            self._sources,
-            self._undoing,
-            self._keys,
-            self._labels,
-            self._targets,
-            self._gates,
-        ]
-        return sum(each.nbytes for each in tables + self._images)
+        subgroup = [self._sources, self._undoing, *self._images]
+        entries = [self._keys, self._labels, self._targets, self._gates]
+        return sum(each.nbytes for each in subgroup + entries)
 
     def locate(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each syndrome: its class, and the symmetry's targets and gates."""
@@ -77,10 +71,8 @@ def _routes(
         frontier = np.concatenate(found)
 
     positions = goals.copy()
-    targets, gates = (
-        np.tile(np.arange(n, dtype=np.uint8), (len(goals), 1)),
-        np.zeros((len(goals), n), "u1"),
-    )
+    targets = np.tile(np.arange(n, dtype=np.uint8), (len(goals), 1))
+    gates = np.zeros_like(targets)
     while len(rows := np.flatnonzero(parents[positions] != positions)):
         for number, generator in enumerate(group.generators):
             own = rows[steps[positions[rows]] == number]

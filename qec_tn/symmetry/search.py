@@ -12,7 +12,6 @@ from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.noise.invariance import NoiseSymmetry
 from qec_tn.symmetry import graph
-from qec_tn.symmetry.canonical_checks import invariant_generators
 from qec_tn.symmetry.signs import SignRepair
 
 # Each generator is checked against the whole code, and this many Paulis take minutes.
@@ -74,7 +73,7 @@ def find_group(code: StabilizerCode, noise: NoiseSymmetry) -> Group:
     return Group(
         code.tableau,
         tuple(verified(repair.repaired(points)) for points in generators),
-        tuple(map(verified, repair.logical_paulis())),
+        tuple(map(verified, tableau.logical_paulis(repair.paulis))),
         order,
         complete,
     )
@@ -83,7 +82,7 @@ def find_group(code: StabilizerCode, noise: NoiseSymmetry) -> Group:
 @keep_last(64)
 def _graph_rows(code: StabilizerCode) -> tuple[np.ndarray, bool]:
     """Stabilizers for the graph, and whether they reveal every symmetry."""
-    rows = invariant_generators(code.tableau.stabilizers)
+    rows = graph.invariant_generators(code.tableau.stabilizers)
     if rows is not None:
         return rows, True
     return _distinct(code.given_rows[code.given_rows.any(axis=1)]), False

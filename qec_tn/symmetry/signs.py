@@ -5,20 +5,25 @@ Pauli that commutes with the noise brings that space back. So the elements that 
 fix a point of an affine action, on syndromes modulo the syndromes of such Paulis.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from qec_tn.algebra import clifford, gf2, pauli
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.algebra.tableau import Tableau
-from qec_tn.symmetry import permutations
+from qec_tn.symmetry.spaces import packed
 
 _MAX_ORBIT = 2_000_000
 
 
 class SignRepair:
-    """`allowed[q]` lists the single-qubit Cliffords that commute with the noise on qubit q."""
+    """`allowed[q]` lists the single-qubit Cliffords that commute with the noise on qubit q.
+
+    `paulis` has a row for each of them that is a Pauli.
+    """
 
     def __init__(self, tableau: Tableau, allowed: Sequence[Sequence[int]]) -> None:
         self.tableau = tableau
@@ -26,15 +31,15 @@ class SignRepair:
             {tuple(clifford.PAULI_IMAGES[gate, 1:] - 1): gate for gate in reversed(gates)}
             for gates in allowed
         ]
-        self._paulis = np.vstack(
+        self.paulis = np.vstack(
             [
                 pauli.single_qubit_paulis(tableau.n, pauli_type)[[pauli_type in g for g in allowed]]
                 for pauli_type in (pauli.X, pauli.Y, pauli.Z)
             ]
         )
-        self._syndromes = tableau.syndromes(self._paulis)
-        self._solver = gf2.pseudo_inverse(self._syndromes)
-        self._to_quotient = gf2.null_space(self._syndromes.T).T
+        syndromes = tableau.syndromes(self.paulis)
+        self._solver = gf2.pseudo_inverse(syndromes)
+        self._to_quotient = gf2.null_space(syndromes.T).T
         self._from_quotient = gf2.pseudo_inverse(self._to_quotient)
 
     def subgroup(
@@ -51,25 +56,19 @@ class SignRepair:
         inverses = [np.argsort(generator) for generator in generators]
 
         def brought_back(element: np.ndarray) -> np.ndarray:
-            point = np.packbits(self._point_of(element)).tobytes()
+            point = packed(self._point_of(element)[None]).item()
             while (edge := tree[point]) is not None:
                 point, step = edge
                 element = inverses[step][element]
             return element
 
-        elements = map(brought_back, permutations.random_elements(generators))
-        return permutations.generating_set(elements, order // len(tree)), order // len(tree)
+        elements = map(brought_back, _random_elements(generators))
+        return _generating_set(elements, order // len(tree)), order // len(tree)
 
     def repaired(self, points: np.ndarray) -> LocalClifford:
         lifted = self._lift(points)
         selection = gf2.matmul(self._displacement(lifted), self._solver)
-        return lifted.then(LocalClifford.in_place(pauli.combine(selection, self._paulis)))
-
-    def logical_paulis(self) -> list[LocalClifford]:
-        """Paulis that commute with the noise and generate all such logical operators."""
-        harmless = pauli.combine(gf2.null_space(self._syndromes), self._paulis)
-        independent = gf2.independent_rows(self.tableau.cosets(harmless))
-        return [LocalClifford.in_place(paulis) for paulis in harmless[independent]]
+        return lifted.then(LocalClifford.in_place(pauli.combine(selection, self.paulis)))
 
     def _lift(self, points: np.ndarray) -> LocalClifford:
         targets, axes = np.divmod(points.reshape(-1, 3), 3)
@@ -97,18 +96,13 @@ def _orbit_tree(
     matrices: list[np.ndarray], shifts: list[np.ndarray]
 ) -> dict[bytes, tuple[bytes, int] | None] | None:
     """For each point in the orbit of zero, its parent and the generator that leads from there."""
-
-    def keys(points: np.ndarray) -> list[bytes]:
-        packed = np.packbits(points, axis=1)
-        return packed.view(f"V{packed.shape[1]}").ravel().tolist()
-
     frontier = np.zeros((1, len(shifts[0])), dtype=np.uint8)
-    tree: dict[bytes, tuple[bytes, int] | None] = {keys(frontier)[0]: None}
+    tree: dict[bytes, tuple[bytes, int] | None] = {packed(frontier).item(): None}
     while len(frontier):
-        parents, found = keys(frontier), []
+        parents, found = packed(frontier).tolist(), []
         for step, (matrix, shift) in enumerate(zip(matrices, shifts, strict=True)):
             images = gf2.matmul(frontier, matrix) ^ shift
-            names = keys(images)
+            names = packed(images).tolist()
             new = [row for row, name in enumerate(names) if name not in tree]
             tree |= {names[row]: (parents[row], step) for row in new}
             found.append(images[new])
@@ -116,3 +110,56 @@ def _orbit_tree(
                 return None
         frontier = np.vstack(found)
     return tree
+
+
+def _random_elements(generators: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Nearly uniform elements by product replacement, from a fixed seed."""
+    rng = np.random.default_rng(0)
+    pool = generators * (2 + 10 // len(generators))
+    element = pool[0]
+    warm_up = 10 * len(pool)
+    while True:
+        first, second = rng.choice(len(pool), 2, replace=False)
+        pool[first] = pool[first][pool[second]]
+        element = element[pool[first]]
+        warm_up -= 1
+        if warm_up < 0:
+            yield element
+
+
+@dataclass
+class _Level:
+    base_point: int
+    # For each point in the orbit of the base point, an element that takes it back there.
+    returns: dict[int, np.ndarray]
+    generators: list[np.ndarray] = field(default_factory=list)
+
+    def add(self, generator: np.ndarray) -> None:
+        self.generators.append(generator)
+        queue = list(self.returns)
+        for point in queue:
+            for step in self.generators:
+                if (image := int(step[point])) not in self.returns:
+                    self.returns[image] = self.returns[point][np.argsort(step)]
+                    queue.append(image)
+
+
+def _generating_set(elements: Iterator[np.ndarray], order: int) -> list[np.ndarray]:
+    """Randomised Schreier-Sims. Reaching the known order proves that the set is complete."""
+    chain: list[_Level] = []
+    kept = []
+    while math.prod(len(level.returns) for level in chain) < order:
+        element = residue = next(elements)
+        depth = 0
+        while depth < len(chain) and residue[chain[depth].base_point] in chain[depth].returns:
+            residue = chain[depth].returns[residue[chain[depth].base_point]][residue]
+            depth += 1
+        identity = np.arange(len(residue))
+        moved = np.flatnonzero(residue != identity)
+        if len(moved):
+            if depth == len(chain):
+                chain.append(_Level(int(moved[0]), {int(moved[0]): identity}))
+            for level in chain[: depth + 1]:
+                level.add(residue)
+            kept.append(element)
+    return kept

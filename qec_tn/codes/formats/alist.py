@@ -11,10 +11,10 @@ import numpy as np
 
 from qec_tn._util.reading import Line, naming
 from qec_tn.algebra import gf2, pauli
-from qec_tn.codes import binary
 from qec_tn.codes.formats import notes
 from qec_tn.codes.formats.parity_checks import BitMatrix
 from qec_tn.codes.size import check_qubits, check_shape
+from qec_tn.codes.stabilizer import LAYOUTS, paulis_of
 
 _WORD = re.compile(r'[^\s,;"]+')
 Number = tuple[int, Line]
@@ -54,7 +54,7 @@ def read(lines: list[Line], remarks: list[Line]) -> BitMatrix:
             return _over_gf4(matrix, bool(field), remarks)
         if matrix.max(initial=0) > 1:
             raise lines[0].error("This announces GF(2), but some values are above 1.")
-        return BitMatrix(matrix, usual=binary.LAYOUTS, notes=remarks, transpose=matrix.T)
+        return BitMatrix(matrix, usual=LAYOUTS, notes=remarks, transpose=matrix.T)
     raise failures[0]
 
 
@@ -129,7 +129,7 @@ def _with_multiples(bits: np.ndarray, remarks: list[Line]) -> np.ndarray:
     """The rows of a linear code stand for their multiples by omega too."""
     x, z = np.hsplit(bits, 2)
     doubled, (rows, n) = np.vstack([bits, np.hstack([z, x ^ z])]), x.shape
-    letters = binary.paulis_of(doubled)
+    letters = paulis_of(doubled)
     is_linear = 2 * rows <= n and not pauli.anticommute(letters, letters).any()
     if not is_linear or len(gf2.independent_rows(doubled)) < 2 * rows:
         return bits

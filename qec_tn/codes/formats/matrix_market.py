@@ -8,9 +8,9 @@ import re
 import numpy as np
 
 from qec_tn._util.reading import Line, comments_of, naming
-from qec_tn.codes import binary
 from qec_tn.codes.formats.parity_checks import BitMatrix
 from qec_tn.codes.size import check_shape
+from qec_tn.codes.stabilizer import LAYOUTS
 
 _VALUES = {"pattern": 0, "integer": 1, "unsigned-integer": 1, "real": 1, "complex": 2}
 _BANNER = re.compile(
@@ -70,7 +70,7 @@ def read(lines: list[Line], above: list[Line]) -> BitMatrix:
     bits = parts.reshape(rows, max(width, 1) * columns)
     notes = (*above, *comments_of(lines[1:]))
     layout = "blocks" if width == 2 else None
-    return BitMatrix(bits, layout, binary.LAYOUTS, notes=notes, is_spelled=width == 2)
+    return BitMatrix(bits, layout, LAYOUTS, notes=notes, is_spelled=width == 2)
 
 
 def _check_field(lines: list[Line]) -> bool:

@@ -3,13 +3,12 @@
 import re
 
 from qec_tn.algebra import pauli
-from qec_tn.codes import binary
 from qec_tn.codes.formats import notes
 from qec_tn.codes.formats.contents import Listing, Row
 from qec_tn.codes.formats.labels import LOGICALS, STABILIZERS
 from qec_tn.codes.formats.titles import check_titles
 from qec_tn.codes.size import check_qubits
-from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.stabilizer import StabilizerCode, paulis_of, signed_checks
 
 _SO_MANY_QUBITS = re.compile(rf"{notes.NUMBER}[ -](?:physical |data )?qubit", re.IGNORECASE)
 
@@ -28,7 +27,7 @@ def as_code(listing: Listing, qubits: int | range | None) -> StabilizerCode:
         first, second = (f"{checks[row][:60]} on {own[row].line.place}" for row in clash)
         raise ValueError(f"{first} and {second} anticommute. Check them for a mistyped letter.")
     xs, zs = ([strings[row] for row in rows] or None for rows in _logicals(listing))
-    return StabilizerCode(binary.signed_checks(letters) if are_bits else checks, xs, zs)
+    return StabilizerCode(signed_checks(letters) if are_bits else checks, xs, zs)
 
 
 def _logicals(listing: Listing) -> tuple[list[Row], list[Row]]:
@@ -104,7 +103,7 @@ def _string(row: Row, labels: range, origin: str) -> str:
         row.spell_half()
     if row.kind == "bits":
         if length == 2 * n:
-            return pauli.spell(binary.paulis_of(row.bits()[None])[0])
+            return pauli.spell(paulis_of(row.bits()[None])[0])
         raise row.line.error(f"This row has {length} bits, but [X|Z] on {n} qubits needs {2 * n}.")
     text = row.sign + row.symbols
     if length != n:

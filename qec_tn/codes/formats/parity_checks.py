@@ -8,11 +8,10 @@ import numpy as np
 
 from qec_tn._util.reading import Line
 from qec_tn.algebra import gf2, pauli
-from qec_tn.codes import binary
 from qec_tn.codes.formats import notes
 from qec_tn.codes.formats.labels import named_half
 from qec_tn.codes.size import check_qubits, check_rows
-from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.stabilizer import LAYOUTS, StabilizerCode, from_paulis, paulis_of
 
 _PAIR_FIX = "If it is Hx or Hz alone, load the two files together: codes.load(hx, hz)."
 
@@ -71,7 +70,7 @@ def _only_code(to_paulis: Callable[..., np.ndarray], *matrices: BitMatrix) -> St
         )
     check_qubits(readings[0].shape[1])
     check_rows(len(readings[0]))
-    return binary.from_paulis(readings[0])
+    return from_paulis(readings[0])
 
 
 def _paulis(matrix: BitMatrix, layout: str | None, name: str) -> np.ndarray:
@@ -101,7 +100,7 @@ def _paulis(matrix: BitMatrix, layout: str | None, name: str) -> np.ndarray:
 
 
 def _commuting_paulis(matrix: BitMatrix, layouts: tuple[str, ...]) -> np.ndarray:
-    readings = {layout: binary.paulis_of(matrix.bits, layout) for layout in binary.LAYOUTS}
+    readings = {layout: paulis_of(matrix.bits, layout) for layout in LAYOUTS}
     clashes = {layout: pauli.first_clash(readings[layout]) for layout in layouts}
     valid = [readings[layout] for layout in layouts if clashes[layout] is None]
     if len(valid) > 1 and not np.array_equal(valid[0], valid[1]):

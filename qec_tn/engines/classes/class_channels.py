@@ -29,9 +29,8 @@ from qec_tn.network.run.rounding import error_per_term
 from qec_tn.results.means import Metric, class_sum, evenly_split
 from qec_tn.results.solution import ClassTotals, Solution, pytree
 from qec_tn.results.summary import Summary
-from qec_tn.symmetry.light_syndromes import LightSyndromes
 from qec_tn.symmetry.orbits import Orbits
-from qec_tn.symmetry.spaces import Syndrome
+from qec_tn.symmetry.spaces import LightSyndromes, Syndrome
 from qec_tn.symmetry.views import LazySequence, Relation, SyndromeClass, relation_of
 
 _SLAB_ENTRIES = 1 << 22

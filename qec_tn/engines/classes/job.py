@@ -21,10 +21,9 @@ from qec_tn.network.run.rounding import error_per_term, weight_errors
 from qec_tn.network.run.slices import fitted_slices, gather_blocks
 from qec_tn.network.run.workload import Workload, fitted, prepare
 from qec_tn.noise.model import NoiseLayout, NoiseShape
-from qec_tn.symmetry.light_syndromes import light_syndromes
 from qec_tn.symmetry.orbits import Orbits, orbits_of, require_room_for_syndromes
 from qec_tn.symmetry.search import Group, find_group
-from qec_tn.symmetry.spaces import Space, all_syndromes
+from qec_tn.symmetry.spaces import Space, all_syndromes, light_syndromes
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,8 +34,7 @@ from qec_tn.network.run.workload import shape_for, value_bytes
 from qec_tn.noise.invariance import numbered
 from qec_tn.problem import Problem
 from qec_tn.symmetry.nested.elements import MAX_ELEMENTS, Elements
-from qec_tn.symmetry.nested.inner import BlockClasses, first_level_classes
-from qec_tn.symmetry.nested.strict import BlockTypes
+from qec_tn.symmetry.nested.inner import BlockClasses, BlockTypes, first_level_classes
 from qec_tn.symmetry.nested.upper import UpperClasses
 
 TOO_LARGE_ADVICE = (

@@ -8,12 +8,12 @@ block's type into another. With F(pattern, coset) the outer channel and B the lo
 
 import numpy as np
 
-from qec_tn.algebra import clifford, gf2, pauli
+from qec_tn.algebra import clifford
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.noise.invariance import NoiseSymmetry
 from qec_tn.symmetry.enumeration import list_elements
-from qec_tn.symmetry.nested.strict import BlockTypes
+from qec_tn.symmetry.nested.inner import BlockTypes
 from qec_tn.symmetry.search import Group, find_group
 
 # A larger group gives way to a subgroup, which is as exact and only reduces less.
@@ -32,7 +32,9 @@ class Elements:
         self.tableau, self.types = code.tableau, types
         silent = [types.silent_paulis(kind) for kind in range(len(types.groups))]
         normal = np.array([clifford.PRODUCT[silent[k]].min(axis=0) for k in kinds])
-        self.kernel = self._logical_tables([silent[kind] for kind in kinds])
+        units = np.eye(code.n, dtype=np.uint8)
+        allowed = np.array([a * units[q] for q, kind in enumerate(kinds) for a in silent[kind]])
+        self.kernel = list(map(self.tableau.logical_table, self.tableau.logical_paulis(allowed)))
         group = Group(self.tableau)
         if reduce:
             group = find_group(code, NoiseSymmetry(kinds, (0,) * code.n, types.groups))
@@ -81,11 +83,3 @@ class Elements:
         """The coset of the Paulis that a pattern's types shed under each element."""
         paulis = self.types.shifts[self.gates[elements], patterns]
         return self.tableau.pauli_cosets(self.targets[elements], paulis)
-
-    def _logical_tables(self, paulis: list[list[int]]) -> list[np.ndarray]:
-        """Of generators of the Paulis that keep the code and have only these factors."""
-        units = np.eye(self.tableau.n, dtype=np.uint8)
-        allowed = np.array([a * unit for unit, own in zip(units, paulis, strict=True) for a in own])
-        kept = pauli.combine(gf2.null_space(self.tableau.syndromes(allowed)), allowed)
-        kept = kept[gf2.independent_rows(self.tableau.cosets(kept))]
-        return [self.tableau.logical_table(LocalClifford.in_place(row)) for row in kept]

@@ -15,8 +15,7 @@ from qec_tn.codes.concatenated import join_syndrome, split_syndrome
 from qec_tn.symmetry.frames import close_invariances, generated_group
 from qec_tn.symmetry.nested.elements import Elements
 from qec_tn.symmetry.nested.inner import BlockClasses, Frame
-from qec_tn.symmetry.nested.orderly import least_patterns
-from qec_tn.symmetry.nested.outer_syndromes import absorbed_cosets, least_syndromes
+from qec_tn.symmetry.nested.representatives import absorbed_cosets, least_patterns, least_syndromes
 
 
 class UpperClasses(BlockClasses):

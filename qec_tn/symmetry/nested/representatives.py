@@ -1,7 +1,4 @@
-"""Orbits of the outer syndromes of each pattern.
-
-Two things relate them: the elements that fix the pattern, and Paulis that its channels absorb.
-"""
+"""The least pattern of each orbit, found without listing the others, and its least syndromes."""
 
 import numpy as np
 
@@ -11,8 +8,32 @@ from qec_tn.symmetry.nested.elements import Elements
 _SLAB_ENTRIES = 1 << 21
 
 
+def least_patterns(elements: Elements) -> tuple[np.ndarray, np.ndarray]:
+    """The patterns, in the order of their keys, and how many elements fix each.
+
+    The first m types of a least pattern are least under the elements that keep the first m qubits
+    together, so only such prefixes are ever extended.
+    """
+    patterns = np.zeros((1, 0), dtype=np.int32)
+    for qubit, (first, count) in enumerate(zip(elements.first, elements.counts, strict=True)):
+        rivals = np.flatnonzero(elements.targets[:, : qubit + 1].max(axis=1) == qubit)
+        types = np.arange(first, first + count, dtype=np.int32)
+        last_terms = elements.key_terms(rivals, qubit, types)
+        extended, fixing = [], []
+        for prefixes in _slabs(patterns, last_terms.size):
+            keys = elements.keys(rivals, prefixes)[:, None] + last_terms
+            rows, columns = np.nonzero(keys.min(axis=-1) == keys[..., 0])
+            extended.append(np.column_stack([prefixes[rows], types[columns]]))
+            fixing.append((keys[rows, columns] == keys[rows, columns, :1]).sum(axis=-1))
+        patterns = np.concatenate(extended)
+    return patterns, np.concatenate(fixing)
+
+
 def least_syndromes(elements: Elements, patterns: np.ndarray, fixing: np.ndarray) -> np.ndarray:
-    """For each pattern and syndrome, the least syndrome of its orbit."""
+    """For each pattern and syndrome, the least syndrome of its orbit.
+
+    Two things relate them: the elements that fix the pattern, and Paulis that its channels absorb.
+    """
     tableau = elements.tableau
     logical_bits, syndromes = 2 * tableau.k, np.arange(1 << tableau.checks, dtype=np.int32)
     roots = np.tile(syndromes, (len(patterns), 1))
