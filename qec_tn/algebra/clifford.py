@@ -4,8 +4,10 @@ A Clifford's table holds, at each Pauli index, 2 * (index of the image) + (sign 
 The 24 single-qubit Cliffords are numbered; 0 to 3 are the Paulis I, X, Y, Z.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import permutations, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -87,3 +89,43 @@ class LocalClifford:
     def inverse(self) -> "LocalClifford":
         sources = np.argsort(self.targets)
         return LocalClifford(sources, INVERSE[self.gates[sources]])
+
+
+class Listing(NamedTuple):
+    """Element g is `LocalClifford(targets[g], gates[g])`, and element 0 is the identity."""
+
+    generators: list[LocalClifford]
+    targets: np.ndarray
+    gates: np.ndarray
+
+
+def list_elements(generators: Iterable[LocalClifford], normal: np.ndarray, limit: int) -> Listing:
+    """Those of the group, or of as large a subgroup as the limit allows.
+
+    Gates g and h on qubit q count as the same if `normal[q, g] == normal[q, h]`.
+    """
+    n = len(normal)
+
+    def names(targets: np.ndarray, gates: np.ndarray) -> list[bytes]:
+        return [row.tobytes() for row in (24 * targets + normal[np.arange(n), gates]).astype("i4")]
+
+    def extended(listing: Listing, generator: LocalClifford) -> Listing:
+        steps, found = [*listing.generators, generator], [(listing.targets, listing.gates)]
+        seen = set(names(*found[0]))
+        for position, (targets, gates) in enumerate(found):
+            # The elements so far are closed under the earlier generators.
+            for step in steps if position else [generator]:
+                moved = step.targets[targets], PRODUCT[step.gates[targets], gates]
+                own = names(*moved)
+                new = [row for row, name in enumerate(own) if name not in seen]
+                if new:
+                    seen.update(own)
+                    found.append((moved[0][new], moved[1][new]))
+            if len(seen) > limit:
+                return listing
+        return Listing(steps, *map(np.concatenate, zip(*found, strict=True)))
+
+    listing = Listing([], np.arange(n)[None], np.zeros((1, n), dtype=int))
+    for generator in generators:
+        listing = extended(listing, generator)
+    return listing

@@ -8,7 +8,6 @@ an entry.
 import numpy as np
 
 from qec_tn.algebra import clifford, gf2
-from qec_tn.symmetry.enumeration import list_elements
 from qec_tn.symmetry.orbits import Orbits
 from qec_tn.symmetry.search import Group
 from qec_tn.symmetry.spaces import all_syndromes
@@ -24,7 +23,7 @@ class Locator:
         space, normal = all_syndromes(tableau), np.tile(_UP_TO_PAULIS, (tableau.n, 1))
         # The subgroup's images and the entries then take about the same room.
         limit = min(_MAX_SUBGROUP, int(space.size**0.5))
-        generators, targets, gates = list_elements(group.generators, normal, limit)
+        generators, targets, gates = clifford.list_elements(group.generators, normal, limit)
         self._sources = np.argsort(targets, axis=1).astype(np.uint8)
         self._undoing = np.take_along_axis(clifford.INVERSE[gates], self._sources, 1).astype("u1")
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from qec_tn._util.budget import TooLargeError, format_count
 from qec_tn.algebra import clifford, pauli
-from qec_tn.symmetry.frames import simplest_frame
 from qec_tn.symmetry.group import Symmetry
 from qec_tn.symmetry.nested.upper import UpperClasses
+from qec_tn.symmetry.orbits import simplest_frame
 from qec_tn.symmetry.spaces import Syndrome, parse_syndrome, syndrome_text
 from qec_tn.symmetry.views import Relation, relation_of
 

@@ -12,7 +12,6 @@ from qec_tn.algebra import clifford
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.noise.invariance import NoiseSymmetry
-from qec_tn.symmetry.enumeration import list_elements
 from qec_tn.symmetry.nested.inner import BlockTypes
 from qec_tn.symmetry.search import Group, find_group
 
@@ -38,7 +37,7 @@ class Elements:
         group = Group(self.tableau)
         if reduce:
             group = find_group(code, NoiseSymmetry(kinds, (0,) * code.n, types.groups))
-        listing = list_elements(group.generators + group.paulis, normal, MAX_ELEMENTS)
+        listing = clifford.list_elements(group.generators + group.paulis, normal, MAX_ELEMENTS)
         self.generators, self.targets, self.gates = listing
 
         # A pattern's key counts through the types of its qubits, the first most significant.

@@ -12,10 +12,10 @@ import numpy as np
 from qec_tn.algebra import clifford
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.codes.concatenated import join_syndrome, split_syndrome
-from qec_tn.symmetry.frames import close_invariances, generated_group
 from qec_tn.symmetry.nested.elements import Elements
 from qec_tn.symmetry.nested.inner import BlockClasses, Frame
 from qec_tn.symmetry.nested.representatives import absorbed_cosets, least_patterns, least_syndromes
+from qec_tn.symmetry.orbits import close_invariances, generated_group
 
 
 class UpperClasses(BlockClasses):
