@@ -8,7 +8,6 @@ an entry.
 import numpy as np
 
 from qec_tn.algebra import clifford, gf2
-from qec_tn.symmetry.enumeration import list_elements
 from qec_tn.symmetry.orbits import Orbits
 from qec_tn.symmetry.search import Group
 from qec_tn.symmetry.spaces import all_syndromes
@@ -24,7 +23,7 @@ class Locator:
         space, normal = all_syndromes(tableau), np.tile(_UP_TO_PAULIS, (tableau.n, 1))
         # The subgroup's images and the entries then take about the same room.
         limit = min(_MAX_SUBGROUP, int(space.size**0.5))
-        generators, targets, gates = list_elements(group.generators, normal, limit)
+        generators, targets, gates = clifford.list_elements(group.generators, normal, limit)
         self._sources = np.argsort(targets, axis=1).astype(np.uint8)
         self._undoing = np.take_along_axis(clifford.INVERSE[gates], self._sources, 1).astype("u1")
 
@@ -37,15 +36,9 @@ class Locator:
 
     @property
     def nbytes(self) -> int:
-        tables = [
-            self._sources,
-            self._undoing,
-            self._keys,
-            self._labels,
-            self._targets,
-            self._gates,
-        ]
-        return sum(each.nbytes for each in tables + self._images)
+        subgroup = [self._sources, self._undoing, *self._images]
+        entries = [self._keys, self._labels, self._targets, self._gates]
+        return sum(each.nbytes for each in subgroup + entries)
 
     def locate(self, syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each syndrome: its class, and the symmetry's targets and gates."""
@@ -77,10 +70,8 @@ def _routes(
         frontier = np.concatenate(found)
 
     positions = goals.copy()
-    targets, gates = (
-        np.tile(np.arange(n, dtype=np.uint8), (len(goals), 1)),
-        np.zeros((len(goals), n), "u1"),
-    )
+    targets = np.tile(np.arange(n, dtype=np.uint8), (len(goals), 1))
+    gates = np.zeros_like(targets)
     while len(rows := np.flatnonzero(parents[positions] != positions)):
         for number, generator in enumerate(group.generators):
             own = rows[steps[positions[rows]] == number]

@@ -7,7 +7,7 @@ import numpy as np
 
 from qec_tn._util.reading import Keyed, Line, naming, words_of
 from qec_tn.noise.formats import choice, remarks
-from qec_tn.noise.formats.arrays import as_text, complex_parts, mixed, to_array, unwrapped
+from qec_tn.noise.formats.document_values import as_text, complex_parts, mixed, to_array, unwrapped
 from qec_tn.noise.formats.headings import meaning
 from qec_tn.noise.formats.remarks import ByQubit, Numbers
 
