@@ -42,12 +42,15 @@ jaxtyping.install_import_hook("qec_tn", None)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--optimized", action="store_true", help="Compile as users do. It is slower.")
+    parser.addoption(
+        "--optimized", action="store_true", help="Compile every job, with XLA's optimisation."
+    )
 
 
 def pytest_configure(config):
     """Compiling is most of the suite's time, so by default XLA hardly optimises."""
     if config.getoption("optimized", False):
+        os.environ["QEC_TN_COMPILE"] = "always"
         return
     jax.config.update("jax_disable_most_optimizations", True)
     # Flags come and go between releases.
@@ -55,6 +58,12 @@ def pytest_configure(config):
         flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
         with mock.patch.dict(os.environ, XLA_FLAGS=flags):
             jax.jit(jax.numpy.sum)(np.ones(2))  # XLA reads its flags once.
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Small jobs are compiled too."""
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
 
 
 @pytest.fixture

@@ -40,6 +40,11 @@ def random_kraus(rng, rank=3, strength=0.3, side=2):
     return list((left @ right).reshape(rank, side, side))
 
 
+def generic(gamma):
+    """Coherent and non-unital, with no symmetry and no shortcut."""
+    return qec.noise.compose(qec.noise.rotation(0.3, (1, 2, 3)), qec.noise.amplitude_damping(gamma))
+
+
 def random_decoder(rng, code):
     recoveries = []
     for recovery in dense.lightest(code).values():

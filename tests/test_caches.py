@@ -14,6 +14,8 @@ from compare import approx
 import qec_tn as qec
 from qec_tn._util.disk_cache import programs, store
 
+pytestmark = pytest.mark.usefixtures("compiled")
+
 JOB = """
 import json, jax
 import qec_tn as qec

@@ -90,7 +90,7 @@ def test_xlas_own_exhaustion_is_recognised():
 
 
 @pytest.fixture
-def device(monkeypatch):
+def device(monkeypatch, compiled):
     """It has room for batches of so many `rows`, and lists the sizes that it `refused`."""
     state, run = SimpleNamespace(rows=0, refused=[]), batches._shared_out
 

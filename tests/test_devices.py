@@ -12,6 +12,7 @@ import jax
 import numpy as np
 import pytest
 from compare import approx
+from random_inputs import generic
 
 import qec_tn as qec
 from qec_tn import codes, noise
@@ -87,7 +88,7 @@ JOBS = {
     "pauli": lambda x: (
         qec.logical_noise(FIVE, noise.depolarizing(x), decoder="min_weight").infidelity
     ),
-    "sliced": lambda x: quiet_surface(5, noise.amplitude_damping(x), memory_budget=1.8e6),
+    "sliced": lambda x: quiet_surface(5, generic(x), memory_budget=1.8e6),
     "cosets": lambda x: (r := damped(FIVE, x, method="cosets")).infidelity + r.average.infidelity,
     "transform": lambda x: damped(FIVE, x, method="transform").infidelity,
     "bounds": lambda x: (r := damped(THREE, x, max_weight=0)).infidelity + r.bounds[1],

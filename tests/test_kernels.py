@@ -40,7 +40,7 @@ def test_complex_products_in_real_parts(rng, sizes):
 
 
 @pytest.fixture
-def shares(monkeypatch):
+def shares(monkeypatch, compiled):
     """Three cores and no least effort. Lists the number of threads of each job."""
     counts, pool = [], threads.ThreadPoolExecutor
     monkeypatch.setattr(threads, "_cores", lambda: 3)

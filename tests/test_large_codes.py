@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from compare import approx
 from qecsim.models.rotatedplanar import RotatedPlanarCode, RotatedPlanarRMPSDecoder
-from random_inputs import random_code
+from random_inputs import generic, random_code
 
 import qec_tn as qec
 from qec_tn import codes, noise
@@ -42,7 +42,7 @@ def test_pauli_noise_against_qecsim(rng, d):
 @pytest.mark.parametrize("name", ["general", "unitary", "pauli"])
 def test_slices_change_nothing(rng, name):
     family, code, budget = {
-        "general": (noise.amplitude_damping, codes.surface(4), 2e5),
+        "general": (generic, codes.surface(4), 2e5),
         "unitary": (lambda t: noise.rotation(t, (1, 2, 3)), codes.toric(3), 1.5e5),
         "pauli": (noise.depolarizing, codes.toric(3), 7e4),
     }[name]
@@ -59,9 +59,8 @@ def test_a_gradient_is_sliced_to_fit(rng):
 
     def slope(budget):
         def f(gamma):
-            channel = noise.amplitude_damping(gamma)
             return qec.conditional_channels(
-                codes.surface(5), channel, errors, memory_budget=budget
+                codes.surface(5), generic(gamma), errors, memory_budget=budget
             ).infidelity[0]
 
         return jax.jit(jax.grad(f))(0.1)
@@ -136,7 +135,7 @@ def test_the_lightest_error_of_a_coset(rng):
     ],
 )
 def test_the_compiled_program_keeps_to_the_budget(job, budget):
-    lowered = jax.jit(lambda gamma: job(noise.amplitude_damping(gamma), budget)).lower(0.1)
+    lowered = jax.jit(lambda gamma: job(generic(gamma), budget)).lower(0.1)
     memory = lowered.compile({"xla_backend_optimization_level": 0}).memory_analysis()
     assert budget / 50 < memory.temp_size_in_bytes <= budget
 

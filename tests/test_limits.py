@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import stim
 from compare import approx
+from random_inputs import generic
 
 import qec_tn as qec
 from qec_tn import codes, noise
@@ -45,12 +46,13 @@ def test_general_noise_on_golay_is_refused_with_its_cost_and_the_alternatives():
     with pytest.raises(
         qec.TooLargeError, match=r"operations each, needs about [\d.]+ GB.*max_weight"
     ):
-        qec.plan(codes.golay(), DAMPING)
+        qec.plan(codes.golay(), generic(0.1))
 
 
 def test_a_gradient_that_does_not_fit_is_refused_though_its_value_fits():
     def f(gamma):
-        channel = noise.amplitude_damping(gamma)
+        # The rotation changes no digit, and takes the shortcut for damping away.
+        channel = noise.compose(noise.amplitude_damping(gamma), noise.rotation(1e-30, (1, 2, 3)))
         return qec.logical_noise(codes.steane(), channel, memory_budget="600kB").infidelity
 
     assert jax.jit(f)(0.1) == approx(2.4294374390e-2)

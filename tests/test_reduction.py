@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pytest
 from compare import approx
-from random_inputs import random_decoder, thinned, with_random_signs
+from random_inputs import generic, random_decoder, thinned, with_random_signs
 
 import qec_tn as qec
 from qec_tn import codes, noise
@@ -72,11 +72,12 @@ def test_recoveries_agree_where_terms_cancel(rng, case):
 
 def test_a_small_budget_cuts_batches_and_changes_nothing():
     def run(gamma, **options):
-        channel = noise.amplitude_damping(gamma)
-        return qec.logical_noise(codes.five_qubit(), channel, reduce=False, **options)
+        return qec.logical_noise(codes.five_qubit(), generic(gamma), reduce=False, **options)
 
     tight, roomy = run(0.1, memory_budget="1.5MB"), run(0.1)
-    assert len(tight._solution.job.workload.choices) > len(roomy._solution.job.workload.choices)
+    assert len(tight._solution.job.listed.workload.choices) > len(
+        roomy._solution.job.listed.workload.choices
+    )
     assert_same(tight, roomy)
     slope = jax.grad(lambda gamma: run(gamma, memory_budget="1.5MB").infidelity)(0.1)
     assert slope == approx(float(jax.grad(lambda g: run(g).infidelity)(0.1)), rel=1e-12)

@@ -38,7 +38,7 @@ def test_against_dense_matrices(rng, n, k, method):
 @pytest.mark.parametrize("name", ["depolarizing", "damping", "cyclic_rotation"])
 def test_sliced_routes_equal_the_classes(name):
     code, channel = codes.surface(3), noise_pairs()[name][0]
-    budget = 4e4 if name == "depolarizing" else 2e5
+    budget = {"depolarizing": 4e4, "damping": 1e5, "cyclic_rotation": 2e5}[name]
     listed = qec.logical_noise(code, channel)
     for method in SUMMED:
         for decoder in ("optimal", "css"):
@@ -90,6 +90,14 @@ def test_the_planner_takes_the_transform_only_where_it_is_accurate(monkeypatch):
     )
     assert (strong.method, strong.infidelity) == ("transform", approx(2.0192690035e-2, rel=1e-10))
     assert weak.method != "transform"
+
+
+def test_a_transform_that_would_lack_the_digits_is_not_even_planned(monkeypatch):
+    monkeypatch.setattr("qec_tn.engines.engine._QUICK", 0)
+    monkeypatch.setattr("qec_tn.engines.all_at_once._TRANSFORM_HANDICAP", 1e-9)
+    monkeypatch.delattr("qec_tn.engines.all_at_once.plan_transfer")
+    for job in (qec.plan, qec.logical_noise):
+        assert job(codes.steane(), noise.amplitude_damping(1e-3)).method != "transform"
 
 
 def test_the_distance_five_colour_code():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from compare import approx
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
+from random_inputs import generic
 
 import qec_tn as qec
 from qec_tn import codes, noise
@@ -134,7 +135,7 @@ def test_a_caller_places_the_work(name, caller):
 
 
 @pytest.fixture
-def used(monkeypatch):
+def used(monkeypatch, compiled):
     """The devices that hold the results of our kernels."""
     devices, wait = set(), jax.block_until_ready
 
@@ -165,6 +166,19 @@ def test_concrete_work_goes_where_it_is_sent(name, used):
         assert used == {FIRST}
     with jax.set_mesh(mesh(AxisType.Explicit)):
         assert job() == approx(expected, rel=1e-12)
+
+
+def test_the_slices_of_one_syndrome_are_shared_out():
+    code, error = codes.surface(3), "IXIIIIIZI"
+
+    def channel(gamma):
+        options = {"memory_budget": 6e4, "devices": [FIRST, SECOND]}
+        return qec.conditional_channels(code, generic(gamma), error, **options).ptm
+
+    lowered = jax.jit(channel).lower(0.1)
+    assert "manual_computation" in lowered.as_text()
+    kraus = dense.followed_by(dense.rotation(0.3, (1, 2, 3)), dense.damping(0.1))
+    assert lowered.compile()(0.1) == approx(dense.Dense(code, [kraus] * 9).ptm(error), abs=1e-15)
 
 
 @pytest.mark.slow

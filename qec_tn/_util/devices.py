@@ -90,7 +90,7 @@ def sharded_by_compiler(function: Callable[Arguments, Tree]) -> Callable[Argumen
         if (mesh := _explicit_mesh(jax.tree.leaves((arguments, options)))) is None:
             return function(*arguments, **options)
         # A concrete array would keep the explicit axes of the mesh that it was made under.
-        known = jax.tree.map(_off_device, (arguments, options))
+        known = jax.tree.map(off_device, (arguments, options))
         traced, rebuilt = traced_leaves(known)
 
         def of_values(*values: Array) -> Tree:
@@ -135,7 +135,7 @@ def _explicit_mesh(leaves: list[Array]) -> AbstractMesh | None:
     return next((each for each in meshes if each.explicit_axes), None)
 
 
-def _off_device(leaf: object) -> object:
+def off_device(leaf: object) -> object:
     return on_host(leaf) if isinstance(leaf, jax.Array) else leaf
 
 

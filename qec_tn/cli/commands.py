@@ -1,9 +1,11 @@
 """The commands and their options. Results go to standard output, and all else to standard error."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +17,8 @@ from qec_tn.cli import specs, vocabulary
 from qec_tn.cli.noise_steps import parse_family, parse_noise
 from qec_tn.cli.options import NOISE_HELP, Code, Decoding, Job, Noise, taking
 from qec_tn.cli.output import print_json, print_warning, save_picture, working
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 app = Typer(
     help="Exact logical noise of quantum error-correcting codes.",
@@ -197,8 +201,22 @@ def list_names() -> None:
     print(vocabulary.as_text())
 
 
+def _start_quickly() -> None:
+    """The process is ours, so it may do what a library must not."""
+    # Imports make many objects and next to no garbage.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    if "--help" not in sys.argv and len(sys.argv) > 2 and "matplotlib" not in sys.modules:
+        # igraph would import pyplot, for drawings of its own, which takes longer than a small job.
+        sys.modules["matplotlib"] = None  # type: ignore[assignment]
+        try:
+            import_module("igraph")
+        finally:
+            del sys.modules["matplotlib"]
+
+
 def main() -> None:
     try:
+        _start_quickly()
         with warnings.catch_warnings():
             warnings.showwarning = print_warning
             app(prog_name="qec-tn")

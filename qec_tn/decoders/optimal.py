@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, absolute, namespace, on_host
+from qec_tn._util.arrays import Array, Scalar, absolute, is_traced, namespace, on_host
 from qec_tn._util.shapes import Weights, Winners
 from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
@@ -34,9 +34,11 @@ def misses(tally: Array, weights: Array) -> Array:
     return tally if tally.ndim == 2 else on_host(tally)[..., None] * losers(weights)
 
 
-@jax.jit
 def total_failure(weights: Weights, sizes: Array) -> Array:
     return (sizes[..., None] * losers(weights) * weights).sum()
+
+
+_traced_once = jax.jit(total_failure)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -53,7 +55,7 @@ def infidelity(
     Where classes tie, the value does not depend on the choice but the slope does. It is shared
     evenly between the `winners_inside`, which is the same for all members of a class.
     """
-    return total_failure(weights, sizes)
+    return (_traced_once if is_traced(weights) else total_failure)(weights, sizes)
 
 
 @infidelity.defjvp

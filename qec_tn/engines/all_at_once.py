@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
@@ -30,7 +29,6 @@ from qec_tn.network.build.all_cosets import plan_cosets
 from qec_tn.network.build.transfer import plan_transfer
 from qec_tn.network.run.batches import sum_batches
 from qec_tn.network.run.contract import guard_gradient
-from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.listed import ListedErrors
 from qec_tn.network.run.rounding import error_per_term, transform_error
 from qec_tn.network.run.slices import (
@@ -40,6 +38,7 @@ from qec_tn.network.run.slices import (
     slice_numbers,
     slice_weights,
 )
+from qec_tn.network.run.small_jobs import host_share, kernel_unless_small
 from qec_tn.network.run.workload import value_bytes
 from qec_tn.noise.faults import Locations, drawn_indices, parts_of
 from qec_tn.noise.model import NoiseLayout, NoiseShape
@@ -180,8 +179,7 @@ def _require_accuracy(is_accurate: bool) -> None:
         )
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+@kernel_unless_small(0, 1, 2, 3)
 def _total_failure(
     plan: OpenPlan,
     slots: tuple[int, ...],
@@ -201,7 +199,7 @@ def _total_failure(
             return optimal.infidelity(weights_of, weights, counts, noise, nudged, (number,))
         best = weights.argmax(axis=-1) if columns is None else columns[number]
         terms = weights_of(noise, number, magnitudes=True) if magnitudes else weights
-        return counts * jnp.where(np.arange(weights.shape[-1]) != best[:, None], terms, 0).sum()
+        return counts * ((np.arange(weights.shape[-1]) != best[:, None]) * terms).sum()
 
     bound = Partial(of_slice, noise, nudged, columns)
     return sum_batches(bound, devices, *slice_numbers(plan, devices))
@@ -223,8 +221,9 @@ class SummedChannels(Solution):
         columns = None if fixed is None else chosen_columns(self.plan, fixed)
         passed = Structure.GENERAL if self.method == Transform.name else self.structure
         noise, inside = self._as_noise(passed)
+        share = host_share(self.plan, 1, self.budget)
         static = (self.plan, self.layout.slots, self.budget.devices, magnitudes)
-        return _total_failure(*static, noise, noise if inside is None else inside, columns)
+        return _total_failure(share, *static, noise, noise if inside is None else inside, columns)
 
     def rounding_error(self) -> Scalar:
         if self.method == Transform.name:

@@ -98,7 +98,7 @@ def with_quickest(
             refusals.append(refusal)
         if bids.get(engine, math.inf) <= _QUICK:
             break
-    refusals = [] if bids else refusals
+    refusals = [] if min(bids.values(), default=math.inf) < math.inf else refusals
     for engine in sorted(bids, key=bids.__getitem__):
         try:
             return action(engine)

@@ -19,6 +19,7 @@ from qec_tn.network.build.chi import Plan
 from qec_tn.network.run.listed import ListedErrors, plan_unless_small
 from qec_tn.network.run.rounding import error_per_term
 from qec_tn.network.run.slices import fitted_slices, gather_blocks
+from qec_tn.network.run.small_jobs import host_share
 from qec_tn.noise.model import NoiseLayout, NoiseShape
 from qec_tn.symmetry.orbits import Orbits, orbits_of, require_room_for_syndromes
 from qec_tn.symmetry.search import Group, find_group
@@ -119,7 +120,10 @@ class CosetJob(Job):
     def _gathered(self, tables: Array, diagonal: bool, magnitudes: bool = False) -> Array:
         plan = fitted_slices(plan_cosets(self.code, self.shape, diagonal, True), self.budget)
         indices = gf2.span(plan.coset_positions[: plan.tableau.checks])[self.orbits.representatives]
-        return gather_blocks(plan, self.slots, self.budget.devices, tables, indices, magnitudes)
+        share = host_share(plan, 1, self.budget)
+        return gather_blocks(
+            share, plan, self.slots, self.budget.devices, tables, indices, magnitudes
+        )
 
 
 def group_for(code: StabilizerCode, layout: NoiseLayout) -> Group:

@@ -5,18 +5,17 @@ from functools import partial
 import jax
 from jax.tree_util import Partial
 
-from qec_tn._util.arrays import Array
+from qec_tn._util.arrays import Array, primal
 from qec_tn._util.devices import Devices
 from qec_tn.channels import blocks
 from qec_tn.decoders import optimal
 from qec_tn.network.build.all_cosets import CosetPlan
 from qec_tn.network.run.batches import sum_batches
-from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.patterns import contract_patterns
+from qec_tn.network.run.small_jobs import kernel_unless_small
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 1, 6))
+@kernel_unless_small(0, 1, 6)
 def total_failure(
     plan: CosetPlan,
     devices: Devices,
@@ -24,7 +23,7 @@ def total_failure(
     nudged: Array,
     patterns: Array,
     counts: Array,
-    piece: int | None = None,
+    piece: int | None,
 ) -> Array:
     weights_of = partial(contract_patterns, plan)
 
@@ -35,8 +34,7 @@ def total_failure(
     return sum_batches(Partial(of_batch, noise, nudged), devices, patterns, counts)
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 1))
+@kernel_unless_small(0, 1)
 def failure_magnitude(
     plan: CosetPlan,
     devices: Devices,
@@ -55,8 +53,7 @@ def failure_magnitude(
     return sum_batches(Partial(of_batch, noise, magnitudes), devices, patterns, counts)
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 1, 6))
+@kernel_unless_small(0, 1, 6)
 def corrected_sum(
     plan: CosetPlan,
     devices: Devices,
@@ -64,7 +61,7 @@ def corrected_sum(
     nudged: Array | None,
     patterns: Array,
     counts: Array,
-    piece: int | None = None,
+    piece: int | None,
 ) -> Array:
     """The chi matrix of the patterns' channels, each after its best correction."""
 
@@ -73,7 +70,7 @@ def corrected_sum(
 
     def of_batch(noise: Array, nudged: Array, batch: Array, counts: Array) -> Array:
         channels = contract_patterns(plan, noise, batch, piece=piece)
-        weights = jax.lax.stop_gradient(blocks.weights(plan.structure, channels))
+        weights = primal(blocks.weights(plan.structure, channels))
         winners = optimal.tied_for_best(weights)
         if nudged is not None:
             winners = optimal.winners_inside(weights_of, weights, noise, nudged, (batch,))

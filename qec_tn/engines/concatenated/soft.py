@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, is_traced, on_host, remembered
+from qec_tn._util.arrays import Array, Scalar, is_traced, on_host, primal, remembered
 from qec_tn._util.shapes import Process
 from qec_tn.algebra import pauli
 from qec_tn.channels import blocks
@@ -19,7 +19,7 @@ from qec_tn.engines.concatenated.nested_class import NestedClass
 from qec_tn.engines.concatenated.stages import FirstStage, Tables, UpperStage, stages_by_level
 from qec_tn.engines.engine import Cost, Engine, in_turn
 from qec_tn.network.run.contract import guard_gradient
-from qec_tn.network.run.patterns import contract_patterns, gradient_rows, require_room_for_patterns
+from qec_tn.network.run.patterns import gradient_rows, require_room_for_patterns
 from qec_tn.network.run.rounding import error_per_term
 from qec_tn.problem import Problem
 from qec_tn.results.means import Metric, class_sum, evenly_split
@@ -66,6 +66,7 @@ class SoftDecoding(Engine):
             nudged = top.type_tables(jax.lax.stop_gradient(inside))
         plan, batches = top.plan(diagonal=True), top.diagonal_batches
         infidelity = pattern_sums.total_failure(
+            top.share(diagonal=True),
             plan,
             budget.devices,
             guard_gradient(plan, noise, budget),
@@ -99,7 +100,9 @@ class SoftChannels(Solution):
     def rounding_error(self) -> Scalar:
         plan, batches = self.top.plan(diagonal=True), self.top.diagonal_batches
         noises = (jax.lax.stop_gradient(self.noise), self._magnitudes())
-        magnitude = pattern_sums.failure_magnitude(plan, self.budget.devices, *noises, *batches)
+        magnitude = pattern_sums.failure_magnitude(
+            self.top.share(True), plan, self.budget.devices, *noises, *batches
+        )
         return error_per_term(self.code.n) * on_host(magnitude)
 
     def summary(self) -> Summary:
@@ -132,7 +135,7 @@ class SoftChannels(Solution):
         noise = guard_gradient(plan, self.noise, self.budget)
         piece = gradient_rows(plan, batches[0], self.budget)
         total = pattern_sums.corrected_sum(
-            plan, self.budget.devices, noise, self.nudged, *batches, piece
+            self.top.share(False), plan, self.budget.devices, noise, self.nudged, *batches, piece
         )
         return blocks.twirled_over(on_host(total), self.top.classes.logical_group)
 
@@ -140,9 +143,10 @@ class SoftChannels(Solution):
         """Which of the syndrome's own logical classes have the highest fidelity."""
         pattern, coset = self.top.classes.resolve(syndrome)
         own, shift = divmod(coset, 4**self.code.k)
-        of_pattern = partial(contract_patterns, self.top.plan(True), patterns=pattern[None])
-        weights = on_host(of_pattern(jax.lax.stop_gradient(self.noise)))[0, own]
-        sizes = on_host(of_pattern(self._magnitudes(), magnitudes=True))[0, own]
+        weights = self.top.of_pattern(primal(self.noise), pattern, diagonal=True)[own]
+        sizes = self.top.of_pattern(self._magnitudes(), pattern, diagonal=True, magnitudes=True)[
+            own
+        ]
         tied = optimal.tied_for_best(weights, error_per_term(self.code.n) * sizes)
         return tied[np.arange(len(tied)) ^ shift]
 
@@ -170,6 +174,6 @@ class SoftChannels(Solution):
         plan = self.top.plan(diagonal=False)
         require_room_for_patterns(plan, 1, 0, self.budget)
         noise = guard_gradient(plan, self.noise, self.budget)
-        channel = on_host(contract_patterns(plan, noise, pattern[None]))[:, own]
+        channel = self.top.of_pattern(noise, pattern, diagonal=False)[None, own]
         corrected = blocks.transformed(self.structure, channel, np.array([shift]) ^ choice)
         return blocks.to_chi(self.structure, corrected)[0]

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from qec_tn._util.arrays import Array, absolute, on_device
+from qec_tn._util.arrays import Array, absolute, namespace, on_device, on_host
 from qec_tn._util.budget import Budget, TooLargeError, format_count
 from qec_tn._util.caches import keep_last
 from qec_tn.algebra import clifford
@@ -24,13 +22,13 @@ from qec_tn.network.build.all_cosets import CosetPlan, plan_cosets
 from qec_tn.network.build.generators import upper_shapes
 from qec_tn.network.run.batches import map_batches
 from qec_tn.network.run.contract import guard_gradient
-from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.patterns import (
     contract_patterns,
     gradient_rows,
     in_batches,
     require_room_for_patterns,
 )
+from qec_tn.network.run.small_jobs import host_share, kernel_unless_small
 from qec_tn.network.run.workload import shape_for, value_bytes
 from qec_tn.noise.invariance import numbered
 from qec_tn.noise.model import NoiseShape
@@ -90,6 +88,17 @@ class UpperStage:
     def plan(self, diagonal: bool) -> CosetPlan:
         return plan_cosets(self.code, self.shape, diagonal)
 
+    def share(self, diagonal: bool) -> float:
+        return host_share(self.plan(diagonal), len(self.classes.patterns), self.budget)
+
+    def of_pattern(
+        self, noise: Array, pattern: np.ndarray, diagonal: bool, magnitudes: bool = False
+    ) -> Array:
+        """By outer syndrome."""
+        plan = self.plan(diagonal)
+        share = host_share(plan, 1, self.budget)
+        return on_host(_contract_patterns(share, plan, noise, pattern[None], magnitudes))[0]
+
     def batches(self, diagonal: bool) -> tuple[np.ndarray, np.ndarray]:
         """The patterns and their counts. Padding has count zero."""
         plan, classes = self.plan(diagonal), self.classes
@@ -118,12 +127,12 @@ class UpperStage:
         return Cost("", count * plan.path.operations, batch * value_bytes(plan) + stored)
 
     def type_tables(self, tables: Tables, magnitudes: bool = False) -> Array:
-        return _type_tables(self, tables, magnitudes)
+        return _type_tables(self.share(True), self, tables, magnitudes)
 
     def class_channels(
         self, tables: Tables, magnitudes: bool = False, diagonal: bool = False
     ) -> Array:
-        return _class_channels(self, tables, magnitudes, diagonal)
+        return _class_channels(self.share(diagonal), self, tables, magnitudes, diagonal)
 
 
 Stage = FirstStage | UpperStage
@@ -184,13 +193,15 @@ def _upper_stage(
     return UpperStage(code, parts, UpperClasses(elements, kinds), shape, budget)
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 2))
+_contract_patterns = kernel_unless_small(0, 3)(contract_patterns)
+
+
+@kernel_unless_small(0, 2)
 def _type_tables(stage: UpperStage, tables: Tables, magnitudes: bool) -> Array:
     types = stage.classes.types
-    channels = jnp.concatenate(
+    channels = namespace(*tables).concatenate(
         [
-            part.class_channels(tables, magnitudes)[types.labels[types.kinds == kind]]
+            on_host(part.class_channels(tables, magnitudes))[types.labels[types.kinds == kind]]
             for kind, part in enumerate(stage.parts)
         ]
     )
@@ -199,11 +210,10 @@ def _type_tables(stage: UpperStage, tables: Tables, magnitudes: bool) -> Array:
     return absolute(turned) if magnitudes else turned
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 2, 3))
+@kernel_unless_small(0, 2, 3)
 def _class_channels(stage: UpperStage, tables: Tables, magnitudes: bool, diagonal: bool) -> Array:
     plan, batches = stage.plan(diagonal), stage.batches(diagonal)[0]
-    noise = guard_gradient(plan, stage.type_tables(tables, magnitudes), stage.budget)
+    noise = guard_gradient(plan, on_host(stage.type_tables(tables, magnitudes)), stage.budget)
     piece = gradient_rows(plan, batches, stage.budget)
     of_batch = partial(contract_patterns, plan, magnitudes=magnitudes, piece=piece)
     channels = map_batches(Partial(of_batch, noise), stage.budget.devices, batches)

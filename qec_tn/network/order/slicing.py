@@ -3,10 +3,14 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from qec_tn.network.order.optimizer import annealed_in_slices
 from qec_tn.network.order.path import Path
 
 _MAX_SLICES = 2**30
+# So many cuts may fail to lower the peak, since it can be reached at several steps.
+_PATIENCE = 4
 # Each slice of an open index is added into the whole output, so that must be small.
 _SMALL_OUTPUT = 2**8
 # A search is made for a job of so many operations that cutting alone slows by this factor.
@@ -33,22 +37,22 @@ def sliced(path: Path, room: float, max_operations: float, outer: str | None = N
 def _cut(path: Path, room: float, max_operations: float, outer: str | None) -> Path:
     """Index by index, until it fits, the operations do not, or little but sites is left."""
     is_small = outer is None and path.entries(path.output) <= _SMALL_OUTPUT
-    whole = set() if is_small else set(path.output) - set(outer or "")
+    looped = set(outer or "")
+    whole = set() if is_small else set(path.output) - looped
     room = max(room, 3.75 * sum(path.site_entries()))
+    cuts = [path]
     while path.held_entries > room and path.operations <= max_operations:
         largest = sorted(path.terms[len(path.inputs) :], key=path.entries)[-2:]
+        indices = set().union(*largest) - whole
+        # The caller's loop needs no running sum, and can be shared between devices.
         options = [
-            replace(
-                path,
-                sliced=path.sliced + index,
-                outer=path.outer + index * (index in (outer or "")),
-            )
-            for index in sorted(set().union(*largest) - whole)
+            replace(path, sliced=path.sliced + index, outer=path.outer + index * (index in looped))
+            for index in sorted(indices & looped or indices)
             if path.entries(path.sliced + index) <= _MAX_SLICES
         ]
-        best = min(options, key=lambda each: each.effort**2 * each.held_entries, default=path)
-        if best.held_entries >= path.held_entries:
+        if not options or np.argmin([each.held_entries for each in cuts]) < len(cuts) - _PATIENCE:
             break
-        path = best
+        cuts.append(path := min(options, key=lambda each: each.effort**2 * each.held_entries))
+    path = min(cuts, key=lambda each: each.held_entries)
     leading = sorted(path.output, key=lambda index: index not in path.outer)
     return replace(path, output="".join(leading))

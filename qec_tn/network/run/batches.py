@@ -13,7 +13,7 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 from jax.sharding import PartitionSpec
 
-from qec_tn._util.arrays import Array, Value, is_traced, pick, traced_leaves
+from qec_tn._util.arrays import Array, Value, added, is_traced, pick, traced_leaves
 from qec_tn._util.devices import (
     Devices,
     current_device,
@@ -68,6 +68,8 @@ def map_batches(function: Callable[..., Value], devices: Devices, *batched: Arra
 
 def sum_batches(function: Callable[..., Array], devices: Devices, *batched: Array) -> Array:
     """The sum of the results, without storing them."""
+    if not is_traced(*jax.tree.leaves((function, batched))):
+        return added(map(function, *batched))
 
     def on_device(function: Callable[..., Array], *own: Array) -> Array:
         first = [each[0] for each in own]

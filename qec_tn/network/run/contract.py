@@ -51,7 +51,7 @@ def _in_turns(
         in_turns = vmapped_in_turns(lambda own, work: of_tables(own, work), workload.points)
         return sharded_by_compiler(differentiated_as(in_turns, sloped))(tables, workload)
     if workload.is_on_host:
-        with np.errstate(all="ignore"):  # A compiled program is silent too.
+        with np.errstate(over="ignore", invalid="ignore"):  # A compiled program is silent too.
             return _contract(plan, np.asarray(tables), workload, magnitudes, rescale, None)
     if workload.threads == 1:
         return of_tables(tables, workload)

@@ -128,7 +128,8 @@ class Execution:
         rows = max(len(tensor.values) for tensor in tensors)
         is_split = PART in tensors[0].indices
         dtype = complex if is_split else jnp.result_type(*(tensor.values for tensor in tensors))
-        zeros = jnp.zeros((rows, path.entries(opened + rest)), dtype), jnp.zeros(rows, int)
+        shape = (rows, path.entries(opened + rest))
+        zeros: tuple[Array, Array] = jnp.zeros(shape, dtype), jnp.zeros(rows, int)
         numbers = first + jnp.arange(0, count, stride)
         values, exponent = jax.lax.scan(
             lambda x, i: (added_rows(x, of_slice(i)), None), zeros, numbers

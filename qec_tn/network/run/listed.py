@@ -1,5 +1,6 @@
 """The channels after a list of errors: by NumPy while the job is small, and else compiled."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -78,7 +79,9 @@ class ListedErrors:
 
     def scaled_blocks(self, tables: Tables) -> tuple[Blocks, Exponents]:
         if self._stays_on_host(tables, "scaled"):
-            return contract_scaled(self._draft[0], tables, self._draft[1])
+            # A sweep can lose to underflow what the searched tree, with its short branches, keeps.
+            with suppress(FloatingPointError), np.errstate(under="raise"):
+                return contract_scaled(self._draft[0], tables, self._draft[1])
         plan = fitted_for_gradients(self.plan, self.budget) if is_traced(tables) else self.plan
         workload = prepare(plan, self.errors, self.slots, self.budget)
         found, exponents = contract_scaled(

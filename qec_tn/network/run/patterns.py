@@ -7,13 +7,12 @@ import jax
 import numpy as np
 from jaxtyping import Inexact, Integer
 
-from qec_tn._util.arrays import Array, absolute, pick
+from qec_tn._util.arrays import Array, absolute, is_traced, pick
 from qec_tn._util.budget import Budget, format_count
 from qec_tn.algebra import gf2
 from qec_tn.network.build.all_cosets import CosetPlan
 from qec_tn.network.run.batches import cut, differentiated_as, in_pieces
 from qec_tn.network.run.execution import Execution
-from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.workload import gradient_rows_for, shape_for, value_bytes
 
 _MAX_READY_ENTRIES = 1 << 16
@@ -39,8 +38,6 @@ def gradient_rows(plan: CosetPlan, batches: Array, budget: Budget) -> int | None
     return gradient_rows_for(plan, batches.shape[1], _BATCH_SHARE * budget.memory)
 
 
-@kernel
-@partial(jax.jit, static_argnames=("plan", "magnitudes", "piece"))
 def contract_patterns(
     plan: CosetPlan,
     tables: Array,
@@ -53,7 +50,9 @@ def contract_patterns(
     With `magnitudes`, every term enters by its modulus, which gives the scale of rounding errors.
     A gradient takes a `piece` of so many patterns at a time.
     """
-    at_once = partial(_contract_at_once, plan, magnitudes)
+    if not is_traced(tables, patterns):
+        return _contract_at_once(plan, magnitudes, tables, patterns)
+    at_once = partial(_traced_once, plan, magnitudes)
     if piece is None:
         return at_once(tables, patterns)
     return differentiated_as(
@@ -81,3 +80,6 @@ def _contract_at_once(plan: CosetPlan, magnitudes: bool, tables: Array, patterns
     if plan.diagonal:
         return pick(raw.real, positions)
     return pick(raw, positions) * (abs(phases) if magnitudes else phases)
+
+
+_traced_once = jax.jit(_contract_at_once, static_argnums=(0, 1))

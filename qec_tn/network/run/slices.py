@@ -1,15 +1,12 @@
 """Running a network whose output has all cosets, one slice of the syndromes at a time."""
 
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from qec_tn._util.arrays import Array, absolute, pick
+from qec_tn._util.arrays import Array, absolute, namespace, pick
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
 from qec_tn._util.devices import Devices
@@ -19,7 +16,7 @@ from qec_tn.network.build.transfer import TransferPlan
 from qec_tn.network.order import slicing
 from qec_tn.network.run.batches import sum_batches
 from qec_tn.network.run.execution import Execution
-from qec_tn.network.run.launch import kernel
+from qec_tn.network.run.small_jobs import kernel_unless_small
 from qec_tn.network.run.workload import value_bytes
 
 OpenPlan = CosetPlan | TransferPlan
@@ -79,19 +76,18 @@ def chosen_columns(plan: OpenPlan, logical: np.ndarray) -> np.ndarray:
     return columns.reshape(plan.path.output_slices, -1)
 
 
-@kernel
-@partial(jax.jit, static_argnums=(0, 1, 2, 5))
+@kernel_unless_small(0, 1, 2, 5)
 def gather_blocks(
     plan: CosetPlan,
     slots: tuple[int, ...],
     devices: Devices,
     tables: Array,
     positions: Array,
-    magnitudes: bool = False,
+    magnitudes: bool,
 ) -> Array:
     """Chi, or its diagonal, of the syndromes that start at these positions of the whole output."""
     within, phases = plan.block_positions
-    slices, starts = jnp.divmod(
+    slices, starts = divmod(
         positions, plan.path.entries(plan.path.output) // plan.path.output_slices
     )
     expand = (slice(None), *[None] * within.ndim)
@@ -101,7 +97,7 @@ def gather_blocks(
     ) -> Array:
         values = slice_values(plan, slots, tables, number, magnitudes)
         found = pick(values.real if plan.diagonal else values, starts[expand] ^ within)
-        return jnp.where((slices == number)[expand], counts * found, 0)
+        return namespace(found).where((slices == number)[expand], counts * found, 0)
 
     bound = Partial(of_slice, tables, slices, starts)
     return sum_batches(bound, devices, *slice_numbers(plan, devices)) * phases

@@ -5,12 +5,20 @@ times are estimates and not readings of a clock, so a script makes the same choi
 """
 
 import os
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Concatenate, ParamSpec
 
+import jax
+import numpy as np
+
+from qec_tn._util.arrays import Value, is_traced
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
-from qec_tn._util.devices import is_cpu, is_under_mesh
+from qec_tn._util.devices import is_cpu, is_under_mesh, off_device
 from qec_tn.network.order.path import NUMPY_ENTRY_COST
+from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.workload import Network, host_shape, value_bytes
 
 # In seconds on one core. Compiling includes the search for a good path.
@@ -18,11 +26,17 @@ _PER_PROGRAM, _PER_COMPILED_TENSOR = 0.3, 0.03
 _PER_STEP, _PER_EFFORT = 4e-5, 2e-10
 # A job that comes nearer to its budget is planned with care.
 _MARGIN = 2
+_REPEATABLE_SHARE = 1 / 20
+_is_repeatable = ContextVar("is_repeatable", default=False)
+
+Arguments = ParamSpec("Arguments")
 
 
 def host_share(network: Network, count: int, budget: Budget) -> float:
     """NumPy's time for so many rows, over that of compiling. Infinite if it may not take them."""
     path, (batches, size) = network.path, host_shape(network, count)
+    if path.sliced:
+        return float("inf")
     held = value_bytes(network) + 4 * size * max(path.row_entries) * network.entry_bytes
     effort = path.effort_of_rows(count, NUMPY_ENTRY_COST) * network.entry_bytes / 16
     return share_of(count * path.operations, held, effort, batches, len(path.inputs), budget)
@@ -49,9 +63,43 @@ def may_skip_compiling(budget: Budget) -> bool:
 
 def stays_on_host(job: Hashable, share: float) -> bool:
     """Counts one more run of the job, which takes this `host_share`."""
+    if _is_repeatable.get():
+        return share < _REPEATABLE_SHARE
     spent = _spent(job)
     spent[0] += share
     return spent[0] < 1
+
+
+@contextmanager
+def repeatable() -> Iterator[None]:
+    """In this scope earlier runs have no say, since they would change the rounding of a result."""
+    token = _is_repeatable.set(True)
+    try:
+        yield
+    finally:
+        _is_repeatable.reset(token)
+
+
+def kernel_unless_small(
+    *static: int,
+) -> Callable[[Callable[Arguments, Value]], Callable[Concatenate[float, Arguments], Value]]:
+    """For a function that suits both JAX and NumPy. Its `host_share` becomes a first argument."""
+
+    def decorate(
+        function: Callable[Arguments, Value],
+    ) -> Callable[Concatenate[float, Arguments], Value]:
+        compiled: Callable[..., Value] = kernel(jax.jit(function, static_argnums=static))
+
+        def run(share: float, /, *arguments: Arguments.args, **_: Arguments.kwargs) -> Value:
+            job = (function, share, *(arguments[number] for number in static))
+            if is_traced(*jax.tree.leaves(arguments)) or not stays_on_host(job, share):
+                return compiled(*arguments)
+            with np.errstate(all="ignore"):  # A compiled program is silent too.
+                return function(*jax.tree.map(off_device, arguments), **_)
+
+        return run
+
+    return decorate
 
 
 @keep_last(512)

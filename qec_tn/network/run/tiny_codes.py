@@ -41,7 +41,7 @@ def chis_after(
     a, b = np.ogrid[:side, :side]
     signs, phases = pauli.POWERS_OF_I[(powers - own) % 4], pauli.product_phase(a, a ^ b, k).conj()
     if magnitudes:
-        sites, signs, phases = abs(sites), abs(signs), abs(phases)
+        sites, signs, phases = map(np.abs, (sites, signs, phases))
 
     def product(qubits: np.ndarray, start: np.ndarray) -> np.ndarray:
         """By class of G, G within its class, and E on these qubits."""

@@ -1,0 +1,121 @@
+"""Small jobs run on NumPy, and are compiled once they have come often enough."""
+
+import dense
+import jax
+import numpy as np
+import pytest
+from compare import approx
+from random_inputs import generic, noise_pairs, random_code, random_kraus
+
+import qec_tn as qec
+from qec_tn import codes, noise
+from qec_tn.network.run import small_jobs
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    monkeypatch.setenv("QEC_TN_COMPILE", "auto")
+    events = []
+
+    def listen(name, *_, **__):
+        events.extend([name] * name.endswith("backend_compile_duration"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.mark.parametrize(
+    ("n", "k"), [(2, 1), (4, 2), (7, 1), pytest.param(8, 1, marks=pytest.mark.slow)]
+)
+def test_a_new_code_is_not_compiled(rng, compilations, n, k):
+    code, kraus = random_code(rng, n, k), [random_kraus(rng) for _ in range(n)]
+    result = qec.logical_noise(code, list(map(noise.from_kraus, kraus)))
+    reference, syndrome = dense.Dense(code, kraus), "1" * (n - k)
+    assert result.infidelity == approx(reference.optimal_infidelity(), rel=1e-12)
+    expected = reference.ptm(result.recovery(syndrome))
+    assert result.conditional(syndrome).ptm == approx(expected, abs=1e-14)
+    assert 0 < result.rounding_error < 1e-12
+    assert not compilations
+
+
+def test_a_job_is_compiled_once_when_it_has_cost_as_much(rng, compilations, monkeypatch):
+    monkeypatch.setattr(small_jobs, "_PER_EFFORT", 1e-6)
+    code, kraus = random_code(rng, 5, 1), random_kraus(rng)
+    expected, counts = dense.Dense(code, [kraus] * 5).optimal_infidelity(), []
+    for _ in range(8):
+        assert qec.logical_noise(code, noise.from_kraus(kraus)).infidelity == approx(
+            expected, rel=1e-12
+        )
+        counts.append(len(compilations))
+    assert counts == [0] * 3 + [1] * 5
+
+
+NESTED = qec.concatenate(codes.three_qubit(), codes.four_two_two())
+JOBS = {
+    "classes": lambda channel: qec.logical_noise(codes.surface(3), channel),
+    "tiny": lambda channel: qec.logical_noise(codes.four_two_two(), channel),
+    "cosets": lambda channel: qec.logical_noise(codes.five_qubit(), channel, method="cosets"),
+    "transform": lambda channel: qec.logical_noise(codes.five_qubit(), channel, method="transform"),
+    "soft": lambda channel: qec.logical_noise(NESTED, channel),
+}
+NOISES = {"generic": generic(0.1)} | {name: pair[0] for name, pair in noise_pairs().items()}
+QUICK = [
+    *((job, "generic") for job in JOBS),
+    ("classes", "biased"),
+    ("classes", "edge_rotation"),
+    ("classes", "damping"),
+    ("soft", "biased"),
+]
+
+
+@pytest.mark.parametrize(
+    ("job", "name"),
+    [
+        pytest.param(job, name, marks=[pytest.mark.slow] * ((job, name) not in QUICK))
+        for job in JOBS
+        for name in NOISES
+    ],
+)
+def test_compiled_programs_give_the_same_numbers(monkeypatch, compilations, job, name):
+    def numbers():
+        result = JOBS[job](NOISES[name])
+        last = result.conditional(result.classes[-1].representative)
+        return result.infidelity, result.average.chi, last.chi, result.rounding_error
+
+    on_host = numbers()
+    assert not compilations
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
+    infidelity, average, last, error = numbers()
+    assert compilations
+    assert on_host[0] == approx(infidelity, rel=1e-12)
+    assert on_host[1] == approx(average, abs=1e-14)
+    assert on_host[2] == approx(last, abs=1e-12 * abs(last).max())
+    assert on_host[3] == approx(error, rel=1e-9)
+
+
+def test_a_long_code_starts_without_compiling(compilations):
+    p, n = 0.05, 301
+    found = qec.conditional_channels(codes.repetition(n), noise.bit_flip(p), "X" * 150 + "I" * 151)
+    assert found.log_probability == approx(150 * np.log(p * (1 - p)), rel=1e-14)
+    assert found.normalized().infidelity == approx(p, rel=1e-12)
+    assert not compilations
+
+
+def test_a_draft_that_underflows_gives_way():
+    found = qec.conditional_channels(
+        codes.repetition(41), noise.bit_flip(1e-20), "X" * 20 + "I" * 21
+    )
+    assert found.log_probability == approx(20 * np.log(1e-20), rel=1e-14)
+    assert found.normalized().infidelity == approx(1e-20, rel=1e-12)
+
+
+def test_a_chosen_device_gets_the_work(rng, compilations):
+    qec.logical_noise(random_code(rng, 3, 1), noise.bit_flip(0.1), devices=jax.devices()[:1])
+    assert compilations
+
+
+def test_a_mistyped_setting_is_refused(monkeypatch):
+    monkeypatch.setenv("QEC_TN_COMPILE", "yes")
+    with pytest.raises(ValueError, match="QEC_TN_COMPILE must be"):
+        qec.logical_noise(codes.steane(), noise.bit_flip(0.1))
