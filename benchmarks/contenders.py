@@ -155,7 +155,36 @@ def gradient(name, count):
     }
 
 
-def first_call(d):
+def new_codes(count):
+    """Each is built, searched, planned and run once. Aer gets the last one, ready and warm."""
+    import aer_peer
+    import stim
+
+    rng, noise = np.random.default_rng(0), timing.generic_noise()
+
+    def random_checks():
+        tableau = stim.Tableau(7)
+        for name in rng.choice(["H", "S", "CX"], 300):
+            targets = rng.choice(7, len(name), replace=False).tolist()
+            tableau.append(stim.Tableau.from_named_gate(name), targets)
+        return [str(tableau.z_output(qubit)) for qubit in range(6)]
+
+    def run(checks):
+        return qec.logical_noise(qec.StabilizerCode(checks), timing.generic_noise()).infidelity
+
+    lists, times, peaks = [random_checks() for _ in range(5 * count)], [], []
+    for start in range(0, len(lists), count):
+        seconds, answers = timing.timed(lambda at=start: list(map(run, lists[at : at + count])))
+        times.append(seconds / count)
+        peaks.append(timing.peak_bytes())
+    peer = aer_peer.AerPeer(qec.StabilizerCode(lists[-1]), noise)
+    theirs = aer_peer.optimal_infidelity(peer.choi_matrices(peer.runner()()))
+    timing.require_agreement(answers[-1], theirs, "A random code and Aer")
+    return {"seconds": times[0], "peaks": peaks, "aer": peer.best_seconds()}
+
+
+@timing.compiled()
+def first_compiled_call(d):
     code = qec.codes.surface(d)
     function, noise, errors = qec.conditional_channels, timing.generic_noise(), ["I" * code.n]
     seconds, answer = timing.timed(lambda: function(code, noise, errors).probability)
@@ -164,7 +193,17 @@ def first_call(d):
 
 if __name__ == "__main__":
     peers = (aer, cotengra, qecsim)
-    jobs = (matrix_products, sweep, reduction, call, batch, gradient, first_call, *peers)
+    jobs = (
+        matrix_products,
+        sweep,
+        reduction,
+        call,
+        batch,
+        gradient,
+        new_codes,
+        first_compiled_call,
+        *peers,
+    )
     job, *arguments = json.loads(sys.argv[1])
     record = {each.__name__: each for each in jobs}[job](*arguments)
     record.setdefault("peak", timing.peak_bytes())

@@ -4,6 +4,7 @@ python benchmarks/one_level.py [code ...]
 """
 
 import sys
+from functools import partial
 
 import timing
 from timing import duration, print_header, print_row
@@ -24,18 +25,19 @@ CODES = {
 }
 COLD_JOBS = [
     "reed_muller --noise amplitude_damping:0.1",
+    "golay --noise amplitude_damping:0.1",
     "golay --noise rotation:0.2,z",
     "golay --noise rotation:0.2,1,2,3",
 ]
 
 
+@timing.compiled()
 def phases(code, noise, reduce):
     """Seconds to plan, to compile and to run a whole warm call; and the result."""
     model = NoiseModel(noise, code.n)
     plan_network.cache_clear()
-    planning, _ = timing.timed(
-        lambda: class_job(code, model.layout(reduce), Budget.of("2GB"), None)
-    )
+    job = partial(class_job, code, model.layout(reduce), Budget.of("2GB"), None)
+    planning, _ = timing.timed(job)
 
     def run():
         return qec.logical_noise(code, noise, reduce=reduce)

@@ -1,6 +1,6 @@
 """qec_tn and each peer on the same work, side by side. It stops if their answers differ.
 
-python benchmarks/peers.py [aer] [cotengra] [qecsim] [reduction] [gradients] [starts]
+python benchmarks/peers.py [aer] [new_codes] [cotengra] [qecsim] [reduction] [gradients] [starts]
 """
 
 import json
@@ -52,6 +52,17 @@ def aer():
         compare(f"{label}, one call", measure("call", name), measure("aer", name))
 
 
+def new_codes():
+    own = measure("new_codes", 200)
+    columns = ("qec_tn", "Aer", "Ratio", "Memory after 200", "after 600", "after 1,000")
+    print_header("Each of 200 new random codes on 7 qubits, in one process", *columns)
+    times, peaks = (
+        (own["seconds"], own["aer"]),
+        (f"{peak / 1e6:.0f} MB" for peak in own["peaks"][::2]),
+    )
+    print_row(*map(duration, times), f"{times[1] / times[0]:.1f}", *peaks)
+
+
 def cotengra():
     print_header("Against cotengra on NumPy, for each syndrome", *COLUMNS)
     for d, count in {5: 1024, 7: 64, 9: 16}.items():
@@ -98,16 +109,19 @@ def starts():
         seconds = process("-m", "qec_tn", *line.split())
         print_row(f"`qec-tn {line}`", duration(seconds), f"{seconds / baseline:.2f}")
 
-    print_header("The first call on surface(9), for one syndrome", "Caches on disk", "Time")
+    print_header("Planning and compiling surface(9), for one syndrome", "Caches on disk", "Time")
     with tempfile.TemporaryDirectory() as folder:
-        empty, filled = (measure("first_call", 9, QEC_TN_CACHE=folder) for _ in range(2))
+        empty, filled = (measure("first_compiled_call", 9, QEC_TN_CACHE=folder) for _ in range(2))
     timing.require_relative_agreement(filled["answer"], empty["answer"], "The caches")
     print_row("Empty", duration(empty["seconds"]))
     print_row("From an earlier process", duration(filled["seconds"]))
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (aer, cotengra, qecsim, reduction, gradients, starts)}
+    parts = {
+        each.__name__: each
+        for each in (aer, new_codes, cotengra, qecsim, reduction, gradients, starts)
+    }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     timing.print_machine()

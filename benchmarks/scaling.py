@@ -1,11 +1,12 @@
 """Time and peak memory against distance, length, shots and sweep points. Each row is one process.
 
-python benchmarks/scaling.py [sums] [distance] [linear] [strip] [shots]
+python benchmarks/scaling.py [sums] [distance] [damping] [linear] [strip] [shots] [sliced]
 """
 
 import json
 import sys
 import warnings
+from functools import partial
 
 import jax
 import numpy as np
@@ -17,11 +18,18 @@ import qec_tn as qec
 GENERIC = "--noise rotation:0.3,1,2,3 --noise amplitude_damping:0.1"
 NOISES = {
     "general": timing.generic_noise(),
+    "damping": timing.relaxing_noise(),
     "unitary": qec.noise.rotation(0.3, (1, 2, 3)),
     "Pauli": qec.noise.depolarizing(0.1),
     "Z rotation": qec.noise.rotation(0.3, "z"),
 }
-DISTANCES = {"general": (5, 7, 9, 11), "unitary": (9, 17), "Pauli": (9, 17), "Z rotation": (25,)}
+DISTANCES = {
+    "general": (5, 9, 11),
+    "damping": (9, 13),
+    "unitary": (17,),
+    "Pauli": (17,),
+    "Z rotation": (25,),
+}
 
 
 def channels(name, rows, columns, count):
@@ -45,14 +53,15 @@ def points(count):
 
 
 def measure(job, *arguments):
-    """In a process of its own: the first call, a warm call, and the growth of its peak memory."""
+    """In a process of its own: the first call, a warm call, and the memory that the first took."""
     return json.loads(timing.cold_process(__file__, "measure", json.dumps([job, *arguments]))[2])
 
 
 def measure_here(job, *arguments):
     run = {"channels": channels, "shots": shots, "points": points}[job](*arguments)
     before, first = timing.peak_bytes(), timing.timed(run)[0]
-    print(json.dumps([first, timing.warm_seconds(run, 1), timing.peak_bytes() - before]))
+    growth = timing.peak_bytes() - before
+    print(json.dumps([first, timing.warm_seconds(run, 1), growth]))
 
 
 def sums():
@@ -68,6 +77,29 @@ def distance():
         planned = qec.plan(qec.codes.surface(*shape), NOISES[name], syndromes=1).peak_memory
         cells = (duration(first), duration(warm), gigabytes(memory), gigabytes(planned))
         print_row(name, "{} x {}".format(*shape), *cells)
+
+
+def damping():
+    code = qec.codes.surface(9)
+    errors, names = timing.random_errors(code, 16), ("general", "damping")
+    runs = [partial(qec.conditional_channels, code, NOISES[name], errors) for name in names]
+    times = [seconds / len(errors) for seconds in timing.side_by_side(*runs)]
+    print_header("surface(9), each syndrome of 16", *names, "Ratio")
+    print_row(*map(duration, times), f"{times[0] / times[1]:.0f}")
+
+
+def sliced():
+    """It takes a quarter of an hour, so it runs only if it is named."""
+    print_header("One syndrome in slices", "Noise", "d", "Budget", "Operations", "First call")
+    for name, d, budget in [
+        ("damping", 15, "auto"),
+        ("damping", 15, "4GB"),
+        ("general", 13, "auto"),
+    ]:
+        code, options = qec.codes.surface(d), {"memory_budget": budget}
+        job = partial(qec.conditional_channels, code, NOISES[name], "I" * code.n, **options)
+        seconds, cost = timing.timed(job)[0], qec.plan(code, NOISES[name], syndromes=1, **options)
+        print_row(name, d, budget, f"{cost.operations:.1e}", duration(seconds))
 
 
 def linear():
@@ -120,6 +152,7 @@ if __name__ == "__main__":
             "strip": strip_arrays,
             "shots": shot_costs,
             "distance": distance,
+            "damping": damping,
         }
         for part in sys.argv[1:] or parts:
-            parts[part]()
+            (parts | {"sliced": sliced})[part]()

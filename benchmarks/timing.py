@@ -8,7 +8,9 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -24,6 +26,13 @@ def generic_noise(gamma=0.1):
     return qec.noise.compose(qec.noise.rotation(0.3, (1, 2, 3)), qec.noise.amplitude_damping(gamma))
 
 
+def relaxing_noise(gamma=0.1):
+    """All that has the switch set {I, Z}, composed."""
+    noise = qec.noise
+    steps = noise.amplitude_damping(gamma), noise.thermal_relaxation(50, 60, 1)
+    return noise.compose(*steps, noise.rotation(0.3, "z"), noise.pauli(0.01, 0.02, 0.03))
+
+
 def random_errors(code, count, letters="IIIIIIIXYZ"):
     rng = np.random.default_rng(0)
     return ["".join(rng.choice(list(letters), code.n)) for _ in range(count)]
@@ -35,14 +44,25 @@ def timed(function):
     return time.perf_counter() - start, value
 
 
+@contextmanager
+def compiled():
+    """The state that a repeated job reaches by itself, without the wait."""
+    with mock.patch.dict(os.environ, QEC_TN_COMPILE="always"):
+        yield
+
+
+@compiled()
 def warm_seconds(function, at_least=2.0):
     """The median of repeated calls, over at least the given time."""
+    timed(function)
     return statistics.median(_times(function, at_least))
 
 
+@compiled()
 def side_by_side(*functions, rounds=3):
     """The seconds of a warm call of each. They take turns, of about the same length."""
-    _finish_pending_work()
+    for function in functions:
+        timed(function)
     turn = max(2.0, *(timed(function)[0] for function in functions))
     means = [[statistics.mean(_times(f, turn / 2)) for f in functions] for _ in range(rounds)]
     return np.median(means, axis=0).tolist()

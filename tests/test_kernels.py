@@ -72,6 +72,17 @@ def test_threads_keep_a_scoped_float64(shares):
     assert found == approx(np.arange(7) / 3, rel=1e-15)
 
 
+def test_threads_under_a_callers_vmap(shares):
+    def infidelity(gamma):
+        channel = qec.noise.amplitude_damping(gamma)
+        return qec.logical_noise(code, channel, memory_budget=1.03e9).infidelity
+
+    code, rates = qec.codes.five_qubit(), np.linspace(0.01, 0.2, 7)
+    expected = [dense.Dense(code, [dense.damping(x)] * 5).optimal_infidelity() for x in rates]
+    assert jax.vmap(infidelity)(rates) == approx(expected, rel=1e-10)
+    assert shares == [3]
+
+
 def test_threads_in_a_sweep(shares):
     code, rates = qec.codes.steane(), np.linspace(0.01, 0.2, 31)
     found = qec.sweep(code, qec.noise.amplitude_damping, rates).infidelity.ravel()

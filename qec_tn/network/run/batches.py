@@ -81,10 +81,12 @@ def sum_batches(function: Callable[..., Array], devices: Devices, *batched: Arra
     return _shared_out(on_device, function, devices, batched).sum(axis=0)
 
 
-def vmapped_in_turns(function: Callable[..., Value], size: int) -> Callable[..., Value]:
+def vmapped_in_turns(
+    function: Callable[..., Value], size: int, of_known: Callable[..., Value] | None = None
+) -> Callable[..., Value]:
     """The same function, but a caller's `vmap` takes its first argument `size` items at a time.
 
-    It has no reverse mode.
+    A batch with nothing traced in it goes to `of_known`, if that is given. It has no reverse mode.
     """
     in_turns = custom_vmap(function)
 
@@ -94,7 +96,11 @@ def vmapped_in_turns(function: Callable[..., Value], size: int) -> Callable[...,
     ) -> tuple[Value, object]:
         at_once = jax.vmap(function, jax.tree.map(lambda flag: 0 if flag else None, tuple(batched)))
         is_whole = any(jax.tree.leaves(batched[1]))
-        results = in_pieces(lambda own: at_once(own, context), None if is_whole else size)(values)
+        if of_known and not is_whole and not is_traced(*jax.tree.leaves((values, context))):
+            results = of_known(values, context)
+        else:
+            of_rows = in_pieces(lambda own: at_once(own, context), None if is_whole else size)
+            results = of_rows(values)
         return results, jax.tree.map(lambda _: True, results)
 
     return in_turns.__call__

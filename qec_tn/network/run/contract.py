@@ -48,7 +48,12 @@ def _in_turns(
 
     if is_traced(tables):
         sloped = partial(of_tables, piece=workload.gradient_rows)
-        in_turns = vmapped_in_turns(lambda own, work: of_tables(own, work), workload.points)
+        threaded = (
+            partial(_of_points, plan, magnitudes, rescale) if workload.point_threads > 1 else None
+        )
+        in_turns = vmapped_in_turns(
+            lambda own, work: of_tables(own, work), workload.points, threaded
+        )
         return sharded_by_compiler(differentiated_as(in_turns, sloped))(tables, workload)
     if workload.is_on_host:
         with np.errstate(over="ignore", invalid="ignore"):  # A compiled program is silent too.
@@ -59,6 +64,26 @@ def _in_turns(
     outputs = partial(_compiled_outputs, *static, tables)
     raw, exponents = in_threads(outputs, workload.choices, workload.threads)
     return _blocks(plan, magnitudes, rescale, raw, exponents, jax.device_get(workload))
+
+
+def _of_points(
+    plan: Plan, magnitudes: bool, rescale: bool, points: Array, workload: Workload
+) -> tuple[Array, Array | None]:
+    """The noise tables of a caller's `vmap`, on several threads."""
+    count, threads = len(points), workload.point_threads
+    batches = threads * -(-count // (threads * workload.points))
+    rows = np.resize(np.arange(count), (batches, -(-count // batches)))
+    of_batches = partial(_compiled_points, plan, magnitudes, rescale, workload)
+    found = in_threads(of_batches, np.asarray(points)[rows], threads)
+    return jax.tree.map(lambda x: x.reshape(rows.size, *x.shape[2:])[:count], found)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _compiled_points(
+    plan: Plan, magnitudes: bool, rescale: bool, workload: Workload, batches: Array
+) -> tuple[Array, Array | None]:
+    of_batch = jax.vmap(lambda own: _contract(plan, own, workload, magnitudes, rescale, None))
+    return jax.lax.map(of_batch, batches)
 
 
 def _contract(

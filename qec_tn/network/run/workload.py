@@ -22,6 +22,7 @@ from qec_tn.network.run.threads import thread_count
 from qec_tn.noise.model import NoiseShape
 
 _HOST_BATCH_ENTRIES = 2**18
+_MANY = 2**20
 _HOST_SLAB = 1 << 16
 _GRADIENT_SLOWDOWN = 4
 
@@ -40,10 +41,12 @@ class Workload:
     """`choices[batch, row, qubit]` is the Pauli of an error, under the noise table `slots[qubit]`.
 
     Result i is contracted row `rows[i]`, followed by the logical Pauli `shifts[i]`. A row past the
-    end stands for a syndrome that the noise cannot produce. Under a caller's `vmap`, a batch is
-    contracted for this many `points` at once. Outside any transformation, `threads` batches run at
-    once. A gradient takes `gradient_rows` of a batch at a time, or all if that is None. The slices
-    of each batch are dealt to so many `shares`, so that a few syndromes keep all devices busy.
+    end stands for a syndrome that the noise cannot produce.
+
+    Outside any transformation, `threads` batches run at once. Under a caller's `vmap`, each of
+    `point_threads` takes so many `points` at a time. A gradient takes `gradient_rows` of a batch at
+    a time, or all if that is None. The slices of each batch are dealt to so many `shares`, so that
+    a few syndromes keep all devices busy.
     """
 
     choices: Array
@@ -53,6 +56,7 @@ class Workload:
     devices: Devices = field(metadata={"static": True})
     points: int = field(metadata={"static": True})
     threads: int = field(metadata={"static": True})
+    point_threads: int = field(metadata={"static": True})
     gradient_rows: int | None = field(metadata={"static": True})
     devices_asked: bool = field(metadata={"static": True})
     shares: int = field(metadata={"static": True})
@@ -170,13 +174,15 @@ def prepare(
     shape = host_shape(plan, count) if is_on_host else shape
     rows = np.where(possible, np.cumsum(possible) - 1, math.prod(shape)).astype(np.int32)
     held, traffic = shape[1] * value_bytes(plan), shape[1] * traffic_bytes(plan)
+    points = largest_batch(held, room, budget.devices, traffic)
     return Workload(
         cut(errors[possible], shape),
         rows,
         shifts,
         slots,
         budget.devices,
-        points=largest_batch(held, room, budget.devices, traffic),
+        points=points,
+        point_threads=thread_count((_MANY, 1), _MANY, points * held, room, budget.devices),
         threads=threads_for(plan, shape, room, budget.devices),
         gradient_rows=gradient_rows_for(plan, shape[1], room),
         devices_asked=budget.asked,
