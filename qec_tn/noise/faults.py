@@ -95,7 +95,7 @@ def parts_of(model: NoiseModel | MixtureModel) -> tuple[Array, list[NoiseModel]]
     return np.ones(1), [model]
 
 
-def drawn_indices(chances: Array, points: np.ndarray) -> np.ndarray:
+def drawn_indices(chances: Array, points: Array) -> Array:
     """For each point in [0, 1), an index of the last axis. Never one of chance zero."""
-    cumulative = np.cumsum(np.asarray(chances), axis=-1)
+    cumulative = chances.cumsum(axis=-1)
     return (cumulative[..., :-1] <= (points * cumulative[..., -1])[..., None]).sum(axis=-1)
