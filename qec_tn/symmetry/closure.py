@@ -16,6 +16,8 @@ def orbits_around(group: Group, keys: np.ndarray, max_moves: float) -> Orbits:
     """
     matrices: list[np.ndarray] = []
     for generator in group.generators:
+        if max_moves < 2 * len(keys):  # New images must be moved too.
+            break
         trial = [*matrices, group.tableau.syndrome_map(generator)]
         # The keys so far are closed under the earlier generators.
         closed, frontier, steps = keys, keys, trial[-1:]

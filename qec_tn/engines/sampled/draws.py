@@ -4,24 +4,20 @@ A syndrome's weight is its count over the count that all ways of drawing expect 
 is Veach and Guibas's balance heuristic: a sum with these weights is unbiased if any way reaches it.
 """
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 import scipy  # It loads `special`, which is slow to import, at its first use.
 
 from qec_tn._util.arrays import Array, absolute, namespace
 from qec_tn._util.budget import Budget
+from qec_tn.engines.sampled.keys import distinct
 from qec_tn.engines.sampled.proposal import Proposal
 from qec_tn.results.estimate import standard_error
 
-
-class Source(Protocol):
-    @property
-    def chunk(self) -> int: ...
-
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray: ...
+# Syndromes are counted after so many draws, or after as many as there are distinct ones.
+_SLAB = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +33,17 @@ class Draws:
     proposals: tuple[Proposal, ...] = ()
 
     @staticmethod
-    def take(source: Source, rng: np.random.Generator, count: int) -> "Draws":
-        found: Counter[bytes] = Counter()
-        for start in range(0, count, source.chunk):
-            drawn = source.draw(rng, min(source.chunk, count - start))
-            found.update(drawn.tolist())
-        distinct = sorted(found)
-        proposals = (source,) if isinstance(source, Proposal) else ()
-        counts = np.zeros((1 + len(proposals), len(distinct)), dtype=int)
-        counts[-1] = [found[key] for key in distinct]
-        keys = np.array(distinct, dtype=drawn.dtype)
-        return Draws(keys, counts, np.full(counts.shape, np.nan), proposals)
+    def take(draw: Callable[[int], np.ndarray], count: int, *proposals: Proposal) -> "Draws":
+        """`draw` gives the next so many syndromes: plain ones, or those of the one proposal."""
+        found = None
+        while count:
+            size = min(count, max(_SLAB, len(found.keys) if found else 0))
+            (keys, inverse), count = distinct(draw(size)), count - size
+            counts = np.pad(np.bincount(inverse)[None], [(len(proposals), 0), (0, 0)])
+            more = Draws(keys, counts, np.full(counts.shape, np.nan), proposals)
+            found = found.joined(more) if found else more
+        assert found is not None
+        return found
 
     @property
     def sizes(self) -> np.ndarray:
@@ -60,15 +56,19 @@ class Draws:
         return np.where(logs > -np.inf, logs, np.inf)
 
     def joined(self, other: "Draws") -> "Draws":
-        keys, proposals, rows = np.union1d(self.keys, other.keys), list(self.proposals), [0]
+        keys, inverse = distinct(np.concatenate([self.keys, other.keys]))
+        proposals, rows = list(self.proposals), [0]
         for each in other.proposals:
             if not any(map(each.is_close, proposals)):
                 proposals.append(each)
             rows.append(1 + list(map(each.is_close, proposals)).index(True))
         counts = np.zeros((1 + len(proposals), len(keys)), dtype=int)
         logs = np.full(counts.shape, np.nan)
-        for draws, own in ((self, np.arange(len(self.counts))), (other, np.array(rows))):
-            indices = np.ix_(own, keys.searchsorted(draws.keys))
+        mine, theirs = np.split(inverse, [len(self.keys)])
+        for draws, indices in (
+            (self, np.ix_(range(len(self.counts)), mine)),
+            (other, np.ix_(rows, theirs)),
+        ):
             counts[indices] += draws.counts
             logs[indices] = np.fmax(logs[indices], draws.log_chances)
         return Draws(keys, counts, logs, tuple(proposals))
@@ -81,6 +81,11 @@ class Draws:
             if (missing := np.isnan(row)).any():
                 row[missing] = proposal.log_chances(self.keys[missing], budget)
         return replace(self, log_chances=logs)
+
+    @property
+    def repeated(self) -> float:
+        """The share of the syndromes that came more than once."""
+        return float((self.counts.sum(axis=0) > 1).mean())
 
     def total(self, terms: Array) -> Array:
         """`terms` holds what one draw of each syndrome adds."""

@@ -21,7 +21,7 @@ from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.scaled import ScaledChannel
 from qec_tn.codes.stabilizer import StabilizerCode
-from qec_tn.engines.sampled.outcomes import outcomes_of
+from qec_tn.engines.sampled.outcomes import outcomes_of, sampled_orbits
 from qec_tn.engines.sampled.reach import OutOfReachError, stays_within
 from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.network.run.bhattacharyya import failure_bound
@@ -125,11 +125,12 @@ class SampledSyndromes(Estimate):
         model = model_of(reusable(noise), code.n)
         valid = stays_within(basis.reach, code.tableau, model)
         keys, recoveries = sums.draws.keys, sums.outcomes.recoveries
-        outcomes, contractions = outcomes_of(code, model, keys, recoveries, basis.budget, False)
+        orbits = sampled_orbits(code, model, keys, sums.draws.repeated, basis.budget)
+        outcomes = outcomes_of(code, model, keys, orbits, lambda: recoveries, basis.budget)
         sums = replace(sums, outcomes=replace(outcomes, chis=nan_unless(valid, outcomes.chis)))
         if not sums.draws.proposals:
             _require_whole_probability(sums)
-        return sums, model, contractions
+        return sums, model, len(orbits.sizes)
 
     @property
     def _plain(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Drawing syndromes and contracting their channels, in rounds that extend each other."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from qec_tn.engines.engine import Cost, Engine
 from qec_tn.engines.sampled.design import Design, design_for
 from qec_tn.engines.sampled.draws import Draws
 from qec_tn.engines.sampled.kept_syndromes import Basis, SampledSyndromes, optimal_ceiling
-from qec_tn.engines.sampled.outcomes import Outcomes, outcomes_of
+from qec_tn.engines.sampled.outcomes import outcomes_of, sampled_orbits
 from qec_tn.engines.sampled.plain import PlainSource
 from qec_tn.engines.sampled.proposal import Proposal
 from qec_tn.engines.sampled.reach import reach_of
@@ -21,6 +21,7 @@ from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.network.build.chi import plan_network
 from qec_tn.network.build.feasibility import require_chance
+from qec_tn.network.run.threads import Starter, side_threads
 from qec_tn.network.run.workload import fitted, running_bytes, stored_bytes
 from qec_tn.noise.faults import parts_of
 from qec_tn.noise.model import MixtureModel, NoiseModel, is_correlated
@@ -28,6 +29,8 @@ from qec_tn.noise.nesting import Nesting
 from qec_tn.problem import Problem
 from qec_tn.results.estimate import Estimate, fingerprint
 from qec_tn.symmetry.spaces import ListedSyndromes
+
+_MATCHED_AT_ONCE = 256
 
 
 class SyndromeSampling(Engine):
@@ -121,14 +124,9 @@ class Sampler:
 
     def up_to(self, shots: int) -> SampledSyndromes:
         self._costs.plain_operations(shots)
-        draws = Draws.take(self._costs.source, self._plain_stream, shots - self._shots)
-        self._shots = shots
-        if (proposal := self._design.proposal) is not None:
-            count = self._costs.directed(proposal, shots)[0]
-            if count > self._directed:
-                more = Draws.take(proposal, self._directed_stream, count - self._directed)
-                draws, self._directed = draws.joined(more), count
-        self._add(draws)
+        # What only the host can do runs beside the calls to the device, which keep one order.
+        with side_threads(1) as start:
+            self._add(self._next_draws(shots, start), start)
         log_plain = self._outcomes.channels.log_probability
         self._draws = self._draws.completed(self._budget, log_plain)
         sums = WeightedSums(self._draws, self._outcomes, self._confusion)
@@ -166,18 +164,42 @@ class Sampler:
         slots = tuple(slot for part in parts for slot in part.slots)
         return slots, numbers, decoder_key(self._code, self._decoder, self._budget), *layers
 
-    def _add(self, draws: Draws) -> None:
-        known = self._draws
+    def _next_draws(self, shots: int, start: Starter) -> Draws:
+        design, costs = start(lambda: self._design), self._costs
+        draws = Draws.take(partial(costs.source.draw, self._plain_stream), shots - self._shots)
+        self._shots = shots
+        if (proposal := design.result().proposal) is not None:
+            count = costs.directed(proposal, shots)[0]
+            if count > self._directed:
+                draw = partial(proposal.draw, self._budget, self._directed_stream)
+                more = Draws.take(draw, count - self._directed, proposal)
+                draws, self._directed = draws.joined(more), count
+        return draws
+
+    def _add(self, draws: Draws, start: Starter) -> None:
+        code, model, budget, known = self._code, self._model, self._budget, self._draws
         fresh = draws.keys if known is None else np.setdiff1d(draws.keys, known.keys)
         self._draws = draws if known is None else known.joined(draws)
-        if len(fresh):
-            found = self._outcomes_of(fresh, thorough=not self._importance and known is None)
-            self._outcomes = found if known is None else self._outcomes.joined(found)
+        if not len(fresh):
+            return
+        thorough = not self._importance and known is None
+        orbits = start(
+            partial(sampled_orbits, code, model, fresh, draws.repeated, budget, thorough)
+        )
+        if self._name == "matching":
+            # PyMatching holds Python's lock, which the calls to the device need between slabs.
+            slabs = np.array_split(fresh, 1 + len(fresh) // _MATCHED_AT_ONCE)
+            decoded = start(lambda: np.concatenate(list(map(self._classes, slabs)))).result
+        else:  # A user's function stays in the user's thread.
+            classes = self._classes(fresh)
+            decoded = lambda: classes  # noqa: E731
+        basis = start(lambda: self._basis)
+        self._draws = self._draws.completed(budget)
+        found = outcomes_of(code, model, fresh, orbits.result(), decoded, budget)
+        self._outcomes = found if known is None else self._outcomes.joined(found)
+        self._contractions += len(orbits.result().sizes)
+        basis.result()
 
-    def _outcomes_of(self, keys: np.ndarray, thorough: bool) -> Outcomes:
-        code, budget = self._code, self._budget
-        space = ListedSyndromes(code.tableau, keys, "sampled syndromes")
-        recoveries = decoder_for(code, self._decoder, space, budget).fixed_classes
-        found, contractions = outcomes_of(code, self._model, keys, recoveries, budget, thorough)
-        self._contractions += contractions
-        return found
+    def _classes(self, keys: np.ndarray) -> np.ndarray | None:
+        space = ListedSyndromes(self._code.tableau, keys, "sampled syndromes")
+        return decoder_for(self._code, self._decoder, space, self._budget).fixed_classes

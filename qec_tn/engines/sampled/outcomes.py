@@ -1,7 +1,8 @@
 """The exact channels of listed syndromes, after the decoder's recoveries."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders import optimal, ties
 from qec_tn.engines.classes.job import group_for
+from qec_tn.engines.sampled.keys import octets_of
 from qec_tn.network.build.chi import plan_network
 from qec_tn.network.run.chunks import contract_listed
+from qec_tn.network.run.feed import cores_worth
 from qec_tn.noise.faults import parts_of
 from qec_tn.noise.model import MixtureModel, NoiseLayout, NoiseModel, mixed
 from qec_tn.symmetry.closure import orbits_around
@@ -82,13 +85,12 @@ def outcomes_of(
     code: StabilizerCode,
     model: NoiseModel | MixtureModel,
     keys: np.ndarray,
-    recoveries: np.ndarray | None,
+    orbits: Orbits,
+    decoded: Callable[[], np.ndarray | None],
     budget: Budget,
-    thorough: bool,
-) -> tuple[Outcomes, int]:
-    """With the number of classes. A `thorough` search for them may cost more than it saves."""
-    orbits = _orbits(code, model, keys, thorough)
-    found = _contracted(code, model, orbits, keys, budget)
+) -> Outcomes:
+    """`decoded` gives a fixed decoder's classes. It is called once the device is done."""
+    found, recoveries = _contracted(code, model, orbits, keys, budget), decoded()
     tableau, classes = code.tableau, np.arange(4**code.k)
     if recoveries is not None:
         winners = classes == recoveries[:, None]
@@ -108,20 +110,32 @@ def outcomes_of(
         found.structure, blocks.transformed(found.structure, found.blocks, choices)
     )
     winners = namespace(winners).take_along_axis(winners, classes ^ choices[:, None], axis=1)
-    return Outcomes(keys, chis, found.exponents, winners, recoveries), len(orbits.sizes)
+    return Outcomes(keys, chis, found.exponents, winners, recoveries)
 
 
-def _orbits(
-    code: StabilizerCode, model: NoiseModel | MixtureModel, keys: np.ndarray, thorough: bool
+def sampled_orbits(
+    code: StabilizerCode,
+    model: NoiseModel | MixtureModel,
+    keys: np.ndarray,
+    repeated: float,
+    budget: Budget,
+    thorough: bool = False,
 ) -> Orbits:
+    """As far as they repay the search, unless it is `thorough`.
+
+    Each image of a syndrome is drawn as often as itself, so the share of `repeated` ones tells how
+    many contractions a symmetry will save.
+    """
     shapes = [part.shape for part in parts_of(model)[1]]
-    effort = sum(plan_network(code, shape).path.effort for shape in shapes)
-    cost_of_move = _EFFORT_PER_MOVE + code.n**2
-    repaid = len(keys) * effort // cost_of_move
-    many, few = (each * _EFFORT_PER_MOVE // cost_of_move for each in (_MANY_MOVES, _FEW_MOVES))
-    moves = max(min(repaid, max(many, _MOVES_EACH * len(keys))), many if thorough else few)
     group = group_for(code, NoiseLayout(shapes[0], (), model.symmetry))
-    return orbits_around(group, keys, moves)
+    effort = sum(plan_network(code, shape).path.effort for shape in shapes) // cores_worth(budget)
+    saved = len(keys) * min(1, repeated * min(group.order - 1, _MANY_MOVES))
+    cost_of_move = _EFFORT_PER_MOVE + code.n**2
+    many, few = (each * _EFFORT_PER_MOVE // cost_of_move for each in (_MANY_MOVES, _FEW_MOVES))
+    repaid = min(saved * effort // cost_of_move, max(many, _MOVES_EACH * len(keys)))
+    orbits = orbits_around(group, keys, max(repaid, many if thorough else few))
+    _ = orbits.frames
+    return orbits
 
 
 def _contracted(
@@ -133,21 +147,22 @@ def _contracted(
     nudged: bool = False,
 ) -> _Contracted:
     weights, parts = parts_of(model)
-    errors, found = orbits.space.errors(orbits.representatives), []
+    space = cast(ListedSyndromes, orbits.space)
+    octets, found = octets_of(space.keys[orbits.representatives]), []
     for part in parts:
         tables = primal(part.nudged_tables()) if nudged else on_host(part.tables())
         # With a slot for each qubit, Pauli noise shares its program with the proposal.
         layers = np.arange(len(part.channels), len(tables))
         tables = tables[np.concatenate([part.slots, layers])]
-        plan, slots = plan_network(code, part.shape), tuple(range(code.n))
-        found += contract_listed(plan, [tables], slots, errors, budget)
+        found += contract_listed(plan_network(code, part.shape), [tables], octets, budget)
     structure, (own, exponents) = parts[0].shape.structure, found[0]
     if isinstance(model, MixtureModel):
         chis = [blocks.to_chi(p.shape.structure, x) for p, (x, _) in zip(parts, found, strict=True)]
         weights = checks.nudged_probability(weights) if nudged else weights
         structure, (own, exponents) = Structure.GENERAL, mixed(weights, chis, [e for _, e in found])
 
-    space: Any = orbits.space
+    if not orbits.group.generators:
+        return _Contracted(structure, own, primal(exponents))
     indices, frames = space.keys.searchsorted(keys), orbits.frames
     labels, inverses = orbits.labels[indices], frames.inverse_tables[frames.cliffords[indices]]
     turned = blocks.transformed(

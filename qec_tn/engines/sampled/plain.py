@@ -2,31 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
-import jax
 import numpy as np
+from jax.tree_util import Partial
 
 from qec_tn._util.arrays import Array
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
+from qec_tn._util.devices import Devices
 from qec_tn.algebra import gf2, pauli
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.engines.sampled.keys import Part, drawn_keys
+from qec_tn.engines.sampled.reach import entry_syndromes
 from qec_tn.network.build.chi import Plan, plan_network
 from qec_tn.network.build.layered import plan_layered_transfer
 from qec_tn.network.build.transfer import TransferPlan, plan_transfer
-from qec_tn.network.run.batches import batch_shape, cut
-from qec_tn.network.run.chunks import chunk_size
+from qec_tn.network.run.batches import map_batches
 from qec_tn.network.run.descent import draw_checks, draw_errors
-from qec_tn.network.run.small_jobs import host_share, stays_on_host
-from qec_tn.network.run.threads import in_threads, thread_count
-from qec_tn.network.run.workload import host_shape, traffic_bytes, value_bytes
+from qec_tn.network.run.feed import Feed, as_words, device_feed, linear_words, xor_of
+from qec_tn.network.run.small_jobs import host_share, may_skip_compiling, stays_on_host
+from qec_tn.network.run.workload import traffic_bytes, value_bytes
 from qec_tn.noise.faults import Locations, drawn_indices, parts_of
 from qec_tn.noise.model import MixtureModel, NoiseModel
-from qec_tn.symmetry.spaces import packed
 
-_PAULI_CHUNK = 4096
+# Python's share of a pass down the tree is large, so NumPy's batches are too.
+_HOST_BYTES, _HOST_ROWS = 6 * 10**7, 2**12
+# The effort of drawing a Pauli, and how many NumPy draws in the time of compiling.
+_PAULI_EFFORT, _PAULIS_PER_PROGRAM = 2**6, 5 * 10**6
 
 
 class PlainSource:
@@ -37,14 +41,16 @@ class PlainSource:
         self._samplers = [_sampler_for(code, part, budget) for part in parts]
         self.operations = max(each.operations for each in self._samplers)
         self.bytes_each = max(each.bytes_each for each in self._samplers)
-        self.chunk = len(parts) * max(each.chunk for each in self._samplers)
+        self._checks = code.tableau.checks
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Packed syndromes. Each takes one row of the stream, so a longer run extends a shorter."""
-        samplers = self._samplers
-        points = rng.random((count, max(each.width for each in samplers) + (len(samplers) > 1)))
-        chosen = drawn_indices(self._weights, points[:, -1])
-        return np.concatenate([each.draw(points[chosen == i]) for i, each in enumerate(samplers)])
+        """Packed syndromes."""
+        samplers, weights = self._samplers, np.asarray(self._weights)
+        shape = count, max(each.width for each in samplers) + (len(samplers) > 1)
+        parts = [each.part(count) for each in samplers]
+        return drawn_keys(
+            parts, lambda x: drawn_indices(weights, x[:, -1]), rng, shape, self._checks
+        )
 
 
 @dataclass(frozen=True)
@@ -75,48 +81,54 @@ class _PartSampler:
         """The random numbers of one shot."""
         return self.code.n + len(self.model.shape.layers)
 
-    @property
-    def chunk(self) -> int:
-        return _PAULI_CHUNK if self.network is None else chunk_size(self.network, self.budget)
-
-    def draw(self, points: np.ndarray) -> np.ndarray:
-        chunks = np.split(points[:, : self.width], range(self.chunk, len(points), self.chunk))
-        return np.concatenate([packed(self._syndromes(each)) for each in chunks])
-
-    @cached_property
-    def _locations(self) -> Locations:
-        return Locations.of([self.model])
-
-    @cached_property
-    def _tables(self) -> Array | list[Array]:
-        if self.network is None:
-            return self._locations.chances(self.model)
-        if self.model.shape.layers:
-            return [channel.chi for channel in self.model.listed]
-        return np.asarray(self.model.tables())
-
-    def _syndromes(self, points: np.ndarray) -> np.ndarray:
-        tableau, network, devices = self.code.tableau, self.network, self.budget.devices
-        if not len(points):
-            return np.zeros((0, tableau.checks), np.uint8)
+    def part(self, count: int) -> Part:
+        """For about so many shots."""
+        network, budget, slots, width = self.network, self.budget, self.model.slots, self.width
+        tables, words = self._values
         if network is None:
-            errors = drawn_indices(np.asarray(self._tables), points)
-            return tableau.syndromes(self._locations.errors(errors))
-        room, bytes_each, slots = self.budget.memory, self.bytes_each, self.model.slots
-        method: Callable[..., Array] = draw_errors if isinstance(network, Plan) else draw_checks
-        share = host_share(network, len(points), self.budget)
-        if stays_on_host((network, slots, method), share):
-            batches = cut(points, host_shape(network, len(points)))
-            with np.errstate(all="ignore"):
-                drawn = np.concatenate(method(network, slots, (), self._tables, batches))
+            effort = _PAULI_EFFORT * width
+            share = count * width / _PAULIS_PER_PROGRAM if may_skip_compiling(budget) else np.inf
         else:
-            shape = batch_shape(self.chunk, bytes_each, room, devices)
-            threads = thread_count(shape, network.path.effort, bytes_each, room, devices)
-            draw = partial(_compiled(method), network, slots, devices, self._tables)
-            drawn = np.concatenate(in_threads(draw, cut(points, shape), threads))
-        if isinstance(network, Plan):
-            return tableau.syndromes(drawn[: len(points)])
-        return gf2.matmul(drawn[: len(points)], _to_syndromes(network))
+            effort, share = network.path.effort, host_share(network, count, budget)
+        if share < np.inf and stays_on_host((network, slots, words.shape, "draws"), share):
+            rows = min(_HOST_BYTES, budget.memory) // (self.bytes_each + words.nbytes)
+            feed = Feed((1, int(np.clip(rows, 1, _HOST_ROWS))), 0)
+        else:
+            feed = device_feed(effort, self.bytes_each, 8 * width + words.nbytes, budget)
+        draw = feed.bound(_syndromes, (network, slots, budget.devices), (tables, words))
+        return feed, lambda points: draw(points[:, :width])
+
+    @cached_property
+    def _values(self) -> tuple[Array | list[Array], np.ndarray]:
+        """The noise, and the syndrome of each outcome that a shot draws."""
+        model, locations = self.model, Locations.of([self.model])
+        if isinstance(self.network, TransferPlan):
+            words = _to_syndromes(self.network)
+        else:
+            words = as_words(entry_syndromes(self.code.tableau, locations))
+        if self.network is None:
+            return locations.chances(model), words
+        if model.shape.layers:
+            return [np.asarray(channel.chi) for channel in model.listed], words
+        return np.asarray(model.tables()), words
+
+
+def _syndromes(
+    network: Plan | TransferPlan | None,
+    slots: tuple[int, ...],
+    devices: Devices,
+    values: tuple[Array, Array],
+    points: Array,
+) -> Array:
+    tables, words = values
+    if network is None:
+        return map_batches(Partial(_pauli_syndromes, tables, words), devices, points)
+    method: Callable[..., Array] = draw_errors if isinstance(network, Plan) else draw_checks
+    return xor_of(words, method(network, slots, devices, tables, points))
+
+
+def _pauli_syndromes(chances: Array, words: Array, points: Array) -> Array:
+    return xor_of(words, drawn_indices(chances, points))
 
 
 def _sampler_for(code: StabilizerCode, model: NoiseModel, budget: Budget) -> _PartSampler:
@@ -134,11 +146,8 @@ def _sampler_for(code: StabilizerCode, model: NoiseModel, budget: Budget) -> _Pa
     return sampler
 
 
-_compiled = keep_last(2)(partial(jax.jit, static_argnums=(0, 1, 2)))
-
-
 @keep_last(64)
 def _to_syndromes(plan: TransferPlan) -> np.ndarray:
     """From the outcomes of the measured rows to those of the code's own generators."""
     solver = gf2.pseudo_inverse(pauli.to_bits(plan.rows[: plan.measured]))
-    return gf2.matmul(pauli.to_bits(plan.tableau.stabilizers), solver).T
+    return linear_words(gf2.matmul(pauli.to_bits(plan.tableau.stabilizers), solver).T)

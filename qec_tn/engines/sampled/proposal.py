@@ -10,21 +10,35 @@ are the sums of u and v over the cosets of a syndrome, that syndrome comes with 
 which takes one Pauli network for each table. A proposal mixes several such pairs and classes d.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy  # It loads `special`, which is slow to import, at its first use.
+from jax.tree_util import Partial
 
+from qec_tn._util.arrays import Array, pick
 from qec_tn._util.budget import Budget
+from qec_tn._util.devices import Devices
+from qec_tn._util.disk_cache import programs
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.engines.sampled.keys import Part, drawn_keys, octets_of
+from qec_tn.engines.sampled.reach import entry_syndromes
 from qec_tn.network.build.chi import Plan, plan_network
+from qec_tn.network.order.path import ENTRY_COST
+from qec_tn.network.run import normalizer
+from qec_tn.network.run.batches import map_batches
 from qec_tn.network.run.bhattacharyya import pair_weights
 from qec_tn.network.run.chunks import contract_listed
-from qec_tn.network.run.normalizer import draw_operators, points_per_operator
+from qec_tn.network.run.feed import Feed, as_words, device_feed, xor_of
+from qec_tn.network.run.normalizer import Operands, Step
+from qec_tn.network.run.small_jobs import may_skip_compiling, stays_on_host
 from qec_tn.noise.faults import Locations, drawn_indices
-from qec_tn.symmetry.spaces import ListedSyndromes, packed
 
-_SLAB_ENTRIES = 1 << 22
+_SLAB_BYTES = 1 << 26
+# NumPy takes as long for so many draws as compiling does. Both grow with the qubits.
+_DRAWS_PER_PROGRAM = 10**5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +59,6 @@ class Proposal:
     def plan(self) -> Plan:
         return plan_network(self.code, self.locations.shape)
 
-    @property
-    def chunk(self) -> int:
-        """How many to draw at once."""
-        return max(1, _SLAB_ENTRIES // self.tables[0].size)
-
     def is_close(self, other: "Proposal") -> bool:
         """Equal, up to the rounding that differs between machines."""
         return self.locations == other.locations and all(
@@ -59,10 +68,8 @@ class Proposal:
 
     def log_chances(self, keys: np.ndarray, budget: Budget) -> np.ndarray:
         """Of drawing each of these syndromes."""
-        space = ListedSyndromes(self.code.tableau, keys, "")
         noises = list(map(self.locations.as_tables, self.tables))
-        errors, slots = space.errors(np.arange(space.size)), tuple(range(self.code.n))
-        sums = contract_listed(self.plan, noises, slots, errors, budget)
+        sums = contract_listed(self.plan, noises, octets_of(keys), budget)
         classes, total = np.arange(self.shares.shape[1]), np.full(len(keys), -np.inf)
         for pair, shares, log_totals in zip(self.pairs, self.shares, self.log_totals, strict=True):
             (first, own), (second, other) = (sums[table] for table in pair)
@@ -75,22 +82,70 @@ class Proposal:
             )
         return total
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Packed syndromes. Each takes one row of the stream, so a longer run extends a shorter."""
-        plan, positions = self.plan, np.arange(self.tables.shape[1])
-        points = rng.random((count, 1 + points_per_operator(plan) + len(positions)))
-        for_pair, for_product, for_error = np.split(points, [1, -len(positions)], axis=1)
-        cumulative = self.shares.cumsum()
-        chosen = cumulative.searchsorted(for_pair[:, 0] * cumulative[-1], side="right")
-        numbers, classes = np.divmod(chosen, self.shares.shape[1])
-        indices = np.empty((count, len(positions)), dtype=int)
-        for number in np.unique(numbers):
-            weights = np.asarray(pair_weights(*self.tables[self.pairs[number]]))
-            own = numbers == number
-            products = draw_operators(plan, weights.sum(axis=2), classes[own], for_product[own])
-            indices[own] = drawn_indices(weights[positions, products], for_error[own])
-        return packed(self.code.tableau.syndromes(self.locations.errors(indices)))
+    def draw(self, budget: Budget, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Packed syndromes. A row's first point picks the pair and the class."""
+        plan, tableau, cumulative = self.plan, self.code.tableau, self.shares.cumsum()
+        words = as_words(entry_syndromes(tableau, self.locations))
+        width = 1 + normalizer.points_per_operator(plan) + len(words)
+        # A larger network is contracted in stretches on the way, and dwarfs its draws anyway.
+        is_on_host = not normalizer.is_one_stretch(plan) or (
+            may_skip_compiling(budget)
+            and stays_on_host((plan, "operators"), count / _DRAWS_PER_PROGRAM)
+        )
+        stored = 8 * width + words.nbytes
+
+        def part(first: np.ndarray, second: np.ndarray) -> Part:
+            weights = np.asarray(pair_weights(first, second))
+            steps = partial(normalizer.steps_downwards, plan, weights.sum(axis=2))
+            values = cumulative, weights, words
+            if is_on_host:
+                feed = Feed((1, max(1, _SLAB_BYTES // stored)), 0)
+                return feed, lambda points: np.concatenate(
+                    [_syndromes(plan, steps(), *values, own) for own in feed.split(points)]
+                )
+            layout, operands = zip(*steps(), strict=True)
+            entries = sum(first.shape[1] for first, _ in operands) + first.size
+            feed = device_feed(4 * ENTRY_COST * entries, 24 * entries, stored, budget)
+            flat = np.concatenate([matrix.ravel() for both in operands for matrix in both])
+            return feed, feed.bound(_in_batches, (plan, layout, budget.devices), (flat, *values))
+
+        def choose(points: np.ndarray) -> Array:
+            return _chosen(cumulative, points) // self.shares.shape[1]
+
+        parts = [part(*tables) for tables in self.tables[self.pairs]]
+        return drawn_keys(parts, choose, rng, (count, width), tableau.checks)
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
         return self.tables, self.pairs, self.shares
+
+
+def _chosen(cumulative: Array, points: Array) -> Array:
+    return cumulative.searchsorted(points[:, 0] * cumulative[-1], side="right")  # type: ignore[arg-type]
+
+
+def _syndromes(
+    plan: Plan,
+    steps: Iterable[tuple[Step, Operands]],
+    cumulative: Array,
+    weights: Array,
+    words: Array,
+    points: Array,
+) -> Array:
+    count, classes = len(weights), _chosen(cumulative, points) % 4**plan.tableau.k
+    products = normalizer.draw_operators(plan, steps, classes, points[:, 1:-count])
+    chances = pick(weights, (np.arange(count), products))
+    return xor_of(words, drawn_indices(chances, points[:, -count:]))
+
+
+def _in_batches(
+    plan: Plan, layout: tuple[Step, ...], devices: Devices, values: tuple[Array, ...], points: Array
+) -> Array:
+    """The first of the values holds all operands, so that they take one transfer."""
+    programs.expect(plan.path)
+
+    def of_batch(flat: Array, cumulative: Array, weights: Array, words: Array, own: Array) -> Array:
+        steps = zip(layout, normalizer.unflattened(plan, layout, flat), strict=True)
+        return _syndromes(plan, steps, cumulative, weights, words, own)
+
+    return map_batches(Partial(of_batch, *values), devices, points)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qec_tn._util.arrays import Array, is_traced, namespace, primal
+from qec_tn._util.caches import keep_last
 from qec_tn.algebra import gf2, pauli
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.channels import checks
@@ -20,7 +21,7 @@ def reach_of(tableau: Tableau, model: NoiseModel | MixtureModel) -> tuple[np.nda
     bases = []
     for number in np.flatnonzero(weights):
         locations = Locations.of([parts[number]])
-        possible = _syndromes(tableau, locations)[locations.chances(parts[number]) > 0]
+        possible = entry_syndromes(tableau, locations)[locations.chances(parts[number]) > 0]
         bases.append(gf2.row_reduce(possible)[0])
     return tuple(bases)
 
@@ -33,7 +34,10 @@ def stays_within(
     fits = []
     for weight, part in zip(primal(checks.nudged_probability(weights)), parts, strict=True):
         locations = Locations.of([part])
-        chances, syndromes = locations.chances(part, nudged=True), _syndromes(tableau, locations)
+        chances, syndromes = (
+            locations.chances(part, nudged=True),
+            entry_syndromes(tableau, locations),
+        )
         outside = [gf2.matmul(syndromes, gf2.null_space(basis.T).T).any(axis=-1) for basis in reach]
         fits.append((weight == 0) | ~((chances > 0) & np.array(outside)).any(axis=(1, 2)).all())
     valid = namespace(*fits).array(fits).all()
@@ -45,7 +49,8 @@ def stays_within(
     return valid
 
 
-def _syndromes(tableau: Tableau, locations: Locations) -> np.ndarray:
+@keep_last(16)
+def entry_syndromes(tableau: Tableau, locations: Locations) -> np.ndarray:
     """Of each entry of a table."""
     singles = [tableau.syndromes(pauli.single_qubit_paulis(tableau.n, a)) for a in range(4)]
     return locations.summed(np.stack(singles, axis=1), np.bitwise_xor)

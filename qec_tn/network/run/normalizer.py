@@ -6,11 +6,12 @@ that a step kept, it reads one row of each operand and picks the indices that th
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from qec_tn._util.arrays import Array, namespace, pick, stack_last
 from qec_tn.network.build.chi import Plan
 from qec_tn.noise.faults import drawn_indices
 
@@ -27,11 +28,14 @@ class _Part(NamedTuple):
     log_scale: float
 
 
-class _Step(NamedTuple):
-    """Each operand is a matrix from its kept indices to the summed ones."""
+class Step(NamedTuple):
+    """Each of the two operands is a matrix from its `kept` indices to the `summed` ones."""
 
     summed: str
-    operands: list[tuple[str, np.ndarray]]
+    kept: tuple[str, str]
+
+
+Operands = tuple[Array, Array]
 
 
 def log_totals(plan: Plan, table: np.ndarray) -> np.ndarray:
@@ -51,34 +55,48 @@ def points_per_operator(plan: Plan) -> int:
 
 
 def draw_operators(
-    plan: Plan, table: np.ndarray, classes: np.ndarray, points: np.ndarray
-) -> np.ndarray:
+    plan: Plan, steps: Iterable[tuple[Step, Operands]], classes: Array, points: Array
+) -> Array:
     """For each given logical class, an operator in it, as a Pauli index at each location."""
-    path = plan.path
-    settings = _split(plan, path.output, plan.outputs[0][classes])
-    for step, own in zip(_steps_downwards(plan, table), points.T, strict=True):
+    xp, zeros = namespace(points), 0 * classes
+    settings = _split(plan, plan.path.output, pick(plan.outputs[0], classes))
+    for (step, (first, second)), own in zip(steps, points.T, strict=True):
         if not step.summed:
             continue
-        rows = [_joined(plan, indices, settings, len(own)) for indices, _ in step.operands]
-        (_, first), (_, second) = step.operands
-        slabs = np.array_split(np.arange(len(own)), 1 + len(own) * first.shape[1] // _SLAB_ENTRIES)
-        picked = [drawn_indices(first[rows[0][s]] * second[rows[1][s]], own[s]) for s in slabs]
-        settings |= _split(plan, step.summed, np.concatenate(picked))
-    entries = (_joined(plan, term, settings, len(classes)) for term in path.inputs)
-    return np.column_stack([own[at] for own, at in zip(_site_indices(plan), entries, strict=True)])
+        left, right = (_joined(plan, indices, settings, zeros) for indices in step.kept)
+        size = max(1, _SLAB_ENTRIES // first.shape[1]) if xp is np else len(own)
+        slabs = (slice(start, start + size) for start in range(0, len(own), size))
+        picked = [
+            drawn_indices(pick(first, left[s]) * pick(second, right[s]), own[s]) for s in slabs
+        ]
+        settings |= _split(plan, step.summed, xp.concatenate(picked))
+    entries = (_joined(plan, term, settings, zeros) for term in plan.path.inputs)
+    return stack_last([pick(own, at) for own, at in zip(_site_indices(plan), entries, strict=True)])
 
 
-def _steps_downwards(plan: Plan, table: np.ndarray) -> Iterator[_Step]:
+def is_one_stretch(plan: Plan) -> bool:
+    """Whether all operands are few enough to be kept."""
+    return plan.path.total_entries <= _STRETCH_ENTRIES
+
+
+def unflattened(plan: Plan, steps: Iterable[Step], flat: Array) -> Iterator[Operands]:
+    shapes = [tuple(map(plan.path.entries, (own, s.summed))) for s in steps for own in s.kept]
+    pieces = namespace(flat).split(flat, np.cumsum(list(map(math.prod, shapes)))[:-1])
+    matrices = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+    return zip(matrices[::2], matrices[1::2], strict=True)
+
+
+def steps_downwards(plan: Plan, table: np.ndarray) -> Iterator[tuple[Step, Operands]]:
     path, parts = plan.path, _leaves(plan, table)
     limit = max(_STRETCH_ENTRIES, math.isqrt(path.total_entries * path.peak_entries))
     stretches, held = [(0, dict(parts))], 0
-    steps: list[_Step] = []
+    steps: list[tuple[Step, Operands]] = []
     for number in range(len(path.steps) + 1):
         if held > limit:
             stretches.append((number, dict(parts)))
             steps, held = [], 0
         steps.append(_merge(plan, parts, number))
-        held += sum(matrix.size for _, matrix in steps[-1].operands)
+        held += sum(matrix.size for matrix in steps[-1][1])
     end, _ = stretches.pop()
     while steps:
         yield steps.pop()
@@ -99,7 +117,7 @@ def _leaves(plan: Plan, table: np.ndarray) -> dict[int, _Part]:
     }
 
 
-def _merge(plan: Plan, parts: dict[int, _Part], number: int) -> _Step:
+def _merge(plan: Plan, parts: dict[int, _Part], number: int) -> tuple[Step, Operands]:
     """Runs one step on `parts`. A step past the path's last sums all but the output."""
     path = plan.path
     if number < len(path.steps):
@@ -123,7 +141,7 @@ def _merge(plan: Plan, parts: dict[int, _Part], number: int) -> _Step:
         indices,
         first.log_scale + second.log_scale + math.log(scale),
     )
-    return _Step(summed, [(batch + own[0], matrices[0]), (batch + own[1], matrices[1])])
+    return Step(summed, (batch + own[0], batch + own[1])), (matrices[0], matrices[1])
 
 
 def _arranged(plan: Plan, part: _Part, rows: str, columns: str) -> np.ndarray:
@@ -134,15 +152,15 @@ def _arranged(plan: Plan, part: _Part, rows: str, columns: str) -> np.ndarray:
     return full.transpose(list(map(indices.index, order))).reshape(path.entries(rows), -1)
 
 
-def _joined(plan: Plan, indices: str, settings: dict[str, np.ndarray], count: int) -> np.ndarray:
-    flat = np.zeros(count, dtype=np.int64)
+def _joined(plan: Plan, indices: str, settings: dict[str, Array], flat: Array) -> Array:
     for index in indices:
         flat = flat * plan.path.sizes[index] + settings[index]
     return flat
 
 
-def _split(plan: Plan, indices: str, flat: np.ndarray) -> dict[str, np.ndarray]:
+def _split(plan: Plan, indices: str, flat: Array) -> dict[str, Array]:
     settings = {}
-    for index in reversed(indices):
-        flat, settings[index] = np.divmod(flat, plan.path.sizes[index])
+    for index in reversed(indices):  # Every size is a power of two.
+        size = plan.path.sizes[index]
+        flat, settings[index] = flat >> size.bit_length() - 1, flat & size - 1
     return settings

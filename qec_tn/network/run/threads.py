@@ -1,8 +1,11 @@
 """Batches on several host threads. XLA spreads only large products over the cores of a CPU."""
 
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Protocol, TypeVar
 
 import jax
 import numpy as np
@@ -13,6 +16,12 @@ from qec_tn.network.run.launch import DeviceFullError, kernel
 
 # In multiply-adds: about ten times the cost of starting a thread.
 _MIN_EFFORT_EACH = 2**22
+
+Item = TypeVar("Item")
+
+
+class Starter(Protocol):
+    def __call__(self, job: Callable[[], Value]) -> Future[Value]: ...
 
 
 def thread_count(
@@ -45,21 +54,42 @@ def in_threads(function: Callable[[Array], Value], batches: Array, threads: int)
     return jax.tree.map(lambda leaf: leaf.reshape(count, -1, *leaf.shape[2:])[:, :size], halves)
 
 
+def streamed(function: Callable[[Item], Value], items: Iterable[Item], threads: int) -> list[Value]:
+    """In order. The next item is made while the threads work on earlier ones."""
+    if not threads or is_under_mesh():
+        return list(map(function, items))
+    started: list[Future[Value]] = []
+    with side_threads(threads) as start:
+        for item in items:
+            started.append(start(partial(function, item)))
+            if len(started) > threads:
+                started[-threads - 1].result()
+        return [each.result() for each in started]
+
+
+@contextmanager
+def side_threads(count: int) -> Iterator[Starter]:
+    """A way to start jobs with the caller's scoped settings, which a thread does not inherit."""
+    pool, device = ThreadPoolExecutor(count), current_device()
+
+    def scoped(job: Callable[[], Value]) -> Value:
+        with jax.enable_x64(True), jax.default_device(device):
+            return job()
+
+    try:
+        yield lambda job: pool.submit(scoped, job)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _in_shares(function: Callable[[Array], Value], batches: np.ndarray, threads: int) -> Value:
     """Shares are equal, so one program serves them all."""
     if threads == 1:
         return jax.device_get(function(batches))
-    count, device = len(batches), current_device()
-
-    def of_share(rows: np.ndarray) -> Value:
-        # A caller's scoped settings do not reach another thread.
-        with jax.enable_x64(True), jax.default_device(device):
-            return jax.device_get(function(batches[rows]))
-
+    count = len(batches)
     each = -(-count // threads)
     shares = np.resize(np.arange(count), (-(-count // each), each))
-    with ThreadPoolExecutor(len(shares)) as pool:
-        parts = list(pool.map(of_share, shares))
+    parts = streamed(lambda rows: jax.device_get(function(batches[rows])), shares, len(shares))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
 
 

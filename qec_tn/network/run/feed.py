@@ -1,0 +1,104 @@
+"""Feeding any number of rows to a device, in calls of one shape, so that a job compiles once."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from qec_tn._util.arrays import Array, Value, namespace, on_device, pick
+from qec_tn._util.budget import Budget
+from qec_tn._util.caches import keep_last
+from qec_tn._util.devices import is_cpu
+from qec_tn.network.run.batches import batch_shape, cut
+from qec_tn.network.run.threads import in_threads, thread_count
+
+# A call to a core takes about this effort: enough to hide its overhead, little to pad.
+_CALL_EFFORT, _CALL_ROWS = 2**27, (4, 2**11)
+# A card is taken for this many cores.
+_CARD_CORES = 2**7
+# The rows and results of a call take at most this share of the budget.
+_STORED_SHARE = 1 / 16
+_MANY_CALLS = 2**16
+
+
+class Feed(NamedTuple):
+    """`threads` calls of so many batches and rows are under way at once. With none, NumPy runs."""
+
+    shape: tuple[int, int]
+    threads: int
+
+    @property
+    def rows(self) -> int:
+        return math.prod(self.shape)
+
+    def bound(
+        self, function: Callable[..., Value], static: tuple[Hashable, ...], values: object
+    ) -> Callable[[np.ndarray], Value]:
+        """`function(*static, values, batches)` as a function of one or more rows."""
+        if self.threads:
+            function, values = _compiled(function, len(static)), on_device(values)
+        of_batches = partial(function, *static, values)
+
+        def of_call(rows: np.ndarray) -> Value:
+            if self.threads:
+                found = in_threads(of_batches, cut(rows, self.shape), 1)
+            else:
+                with np.errstate(all="ignore"):  # A compiled program is silent too.
+                    found = of_batches(rows[None])
+            return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[: len(rows)], found)
+
+        return lambda rows: joined(list(map(of_call, self.split(rows))))
+
+    def split(self, rows: np.ndarray) -> list[np.ndarray]:
+        return np.split(rows, range(self.rows, len(rows), self.rows))
+
+
+def device_feed(
+    effort: int, held: float, stored: float, budget: Budget, traffic: float | None = None
+) -> Feed:
+    """A row has `held` bytes of intermediates, and `stored` ones of input and output."""
+    devices, cores = budget.devices, cores_worth(budget)
+    fewest, most = _CALL_ROWS
+    rows = min(max(cores * _CALL_EFFORT // effort, fewest), cores * most)
+    rows = int(min(rows, max(1, _STORED_SHARE * budget.memory // stored))) * max(1, len(devices))
+    # A card has the next call queued while one runs. Several must get theirs in one order.
+    queued = 2 if not is_cpu(devices) and len(devices) < 2 and 2 * held <= budget.memory else 1
+    room = (1 - queued * _STORED_SHARE) * budget.memory
+    shape = batch_shape(rows, held, room / queued, devices, traffic)
+    return Feed(
+        shape, max(queued, thread_count((_MANY_CALLS, shape[1]), effort, held, room, devices))
+    )
+
+
+def cores_worth(budget: Budget) -> int:
+    """Of one of the devices."""
+    return 1 if is_cpu(budget.devices) else _CARD_CORES
+
+
+def joined(parts: list[Value]) -> Value:
+    return jax.tree.map(lambda *leaves: namespace(*leaves).concatenate(leaves), *parts)
+
+
+def as_words(bits: np.ndarray) -> np.ndarray:
+    """Rows of bits for `xor_of`, with at least one zero after them."""
+    padding = [(0, 0)] * (bits.ndim - 1) + [(0, 64 - bits.shape[-1] % 64)]
+    return np.ascontiguousarray(np.packbits(np.pad(bits, padding), axis=-1)).view(np.uint64)
+
+
+def linear_words(matrix: np.ndarray) -> np.ndarray:
+    """Those with which `xor_of` multiplies rows of bits by the matrix."""
+    return as_words(np.stack([0 * matrix, matrix], axis=1))
+
+
+def xor_of(words: Array, indices: Array) -> Array:
+    """The bytes of the sum over i of `words[i, indices[..., i]]`, modulo 2."""
+    xp, terms = namespace(words, indices), pick(words, (np.arange(len(words)), indices))
+    return xp.bitwise_xor.reduce(terms, axis=-2).copy().view(np.uint8)
+
+
+@keep_last(16)
+def _compiled(function: Callable[..., Value], static: int) -> Callable[..., Value]:
+    return jax.jit(function, static_argnums=range(static))
