@@ -15,12 +15,13 @@ from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.chi import Plan, plan_network
 from qec_tn.network.build.feasibility import require_chance
+from qec_tn.network.order import optimizer
 from qec_tn.network.order.path import Path
 from qec_tn.network.run.batches import batch_shape, cut, largest_batch
 from qec_tn.network.run.threads import thread_count
 from qec_tn.noise.model import NoiseShape
 
-HOST_BATCH_BYTES = 4 * 10**6
+_HOST_BATCH_ENTRIES = 2**18
 _HOST_SLAB = 1 << 16
 # Transposed copies of operands come on top of a path's peak.
 _COPIES = 3
@@ -82,7 +83,8 @@ def shape_for(network: Network, count: int, room: float, devices: Devices) -> tu
 
 def host_shape(network: Network, count: int) -> tuple[int, int]:
     """NumPy's batches are larger than XLA's, since each of its steps has a fixed cost."""
-    return batch_shape(count, value_bytes(network), HOST_BATCH_BYTES, ())
+    batches = max(1, -(-count // max(1, _HOST_BATCH_ENTRIES // max(1, *network.path.row_entries))))
+    return batches, max(1, -(-count // batches))
 
 
 def gradient_rows_for(network: Network, size: int, room: float) -> int | None:
@@ -156,7 +158,7 @@ def fitted_for_gradients(plan: Plan, budget: Budget) -> Plan:
 
 @keep_last(128)
 def _sliced(plan: Plan, room: float, max_operations: float) -> Plan:
-    return replace(plan, path=plan.path.sliced_to(peak_for(plan, room), max_operations))
+    return replace(plan, path=optimizer.sliced(plan.path, peak_for(plan, room), max_operations))
 
 
 def prepare(
