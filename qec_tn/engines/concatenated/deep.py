@@ -6,35 +6,55 @@ Shots that share pools are not independent, so the error bar comes from independ
 """
 
 import math
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array
+from qec_tn._util.arrays import Array, on_device, pick
 from qec_tn._util.budget import Budget, TooLargeError
 from qec_tn._util.devices import Devices
 from qec_tn.channels import blocks
+from qec_tn.channels.traits import Structure
 from qec_tn.codes.concatenated import concatenate
 from qec_tn.decoders import optimal
-from qec_tn.engines.concatenated.pools import Pool, draw_patterns, logical_words
+from qec_tn.engines.concatenated.pools import Pool, draw_patterns, logical_words, pool_of, stacked
 from qec_tn.engines.concatenated.stages import Stage, stages_above, stages_by_level
 from qec_tn.engines.engine import Cost, Engine, in_turn
 from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
 from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.network.build.all_cosets import CosetPlan, plan_cosets
 from qec_tn.network.build.generators import upper_shapes
-from qec_tn.network.run.batches import map_batches
+from qec_tn.network.run.batches import cut, map_batches
+from qec_tn.network.run.feed import device_feed
 from qec_tn.network.run.launch import kernel
-from qec_tn.network.run.patterns import contract_patterns, in_batches, require_room_for_patterns
-from qec_tn.network.run.workload import value_bytes
+from qec_tn.network.run.patterns import contract_patterns, require_room_for_patterns
+from qec_tn.network.run.threads import streamed
+from qec_tn.network.run.workload import shape_for, value_bytes
 from qec_tn.problem import Problem
 from qec_tn.results.estimate import Estimate, fingerprint, standard_error
 
 _MIN_REPEATS = 32
 _MAX_POOL_SHOTS = 512
+# The shots of a repeat are padded to so many significant bits.
+_WIDTH_BITS = 2
 # A level is exact by default if it fits this. It is fixed, so the budget cannot change the draws.
 _QUICK = Budget(memory=4e8, operations=1e9)
+
+
+class _Block(NamedTuple):
+    """The channels of every syndrome of some patterns in batches, and their weights by repeat."""
+
+    channels: Array
+    weights: Array
+
+    @property
+    def by_repeat(self) -> Array:
+        flat = jax.lax.collapse(self.channels, 0, 2)[: self.weights.size]
+        return flat.reshape(*self.weights.shape, *flat.shape[1:])
 
 
 class DeepSampling(Engine):
@@ -73,43 +93,36 @@ def _sampled(problem: Problem, shots: int) -> Estimate:
         tuple(model.tables() for model in nesting.first_level),
         sampling_of(problem).seed,
     )
-    exact_stages, plans, sizes = _prepared(problem, shots)
-    _cost_of_draws(plans, sizes, budget)
+    # Compiled from the first call on, so that a seed's result does not depend on earlier calls.
+    exact_stages, plans, sizes = _prepared(replace(problem, budget=budget._replace(asked=True)), shots)
+    memory = _cost_of_draws(plans, sizes, budget).peak_memory
     exact, stages, structure = len(exact_stages), exact_stages[-1], exact_stages[0][0].structure
-    words = {level: logical_words(plan.tableau) for level, plan in plans.items()}
-    exact_pools = [
-        Pool(
-            structure,
-            np.asarray(stage.class_channels(tables)),
-            stage.classes.sizes,
-            stage.classes.logical_group,
-        )
-        for stage in stages
+    pools = [
+        pool_of(structure, np.asarray(s.class_channels(tables)), s.classes.sizes, s.classes.logical_group)
+        for s in stages
     ]
+    words = {level: logical_words(plan.tableau) for level, plan in plans.items()}
+    exact_pools, words = on_device((stacked(pools), words))
+    width, at_once, threads = _call_shape(plans, sizes, memory, budget)
 
-    def draw(level: int, block: int, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        """The channels of every syndrome of some patterns, and the patterns' weights."""
-        pools = [pool(level - 1, part, rng, size) for part in nesting.tree[level][block]]
-        noise, weights = draw_patterns(pools, words[level], rng, size)
-        batches = in_batches(plans[level], noise, budget)
-        channels = np.asarray(_contract_each(plans[level], budget.devices, batches))
-        return channels.reshape(-1, *channels.shape[2:])[:size], weights
+    def draw(level: int, block: int, rngs: list[np.random.Generator], own: np.ndarray) -> _Block:
+        """It stays on the device."""
+        plan, parts = plans[level], nesting.tree[level][block]
+        below = exact_pools if level == exact else [draw(level - 1, i, rngs, own) for i in parts]
+        points = np.zeros((at_once, 1 + len(parts), width))
+        for row, rng, size in zip(points, rngs, own, strict=False):
+            row[:, :size] = rng.random((len(row), size))
+        shape = shape_for(plan, at_once * width, budget.memory / 2 / threads, budget.devices)
+        noise, weights = _patterns(structure, shape, below, np.array(parts), words[level], points, own)
+        return _Block(_contract_each(plan, budget.devices, noise), weights)
 
-    def pool(level: int, block: int, rng: np.random.Generator, size: int) -> Pool:
-        if level < exact:
-            return exact_pools[block]
-        channels, weights = draw(level, block, rng, size)
-        flat = channels.reshape(-1, *channels.shape[2:])
-        return Pool(structure, flat, weights.repeat(channels.shape[1]), 2 * np.arange(4)[None])
+    def of_repeats(numbers: np.ndarray) -> np.ndarray:
+        rngs = [np.random.default_rng([seed, number]) for number in numbers.tolist()]
+        top = draw(len(code.levels) - 1, 0, rngs, np.resize(sizes[numbers], at_once))
+        return jax.device_get(_corrected_sums(structure, top))[: len(numbers)]
 
-    def one_repeat(number: int, size: int) -> Array:
-        channels, weights = draw(
-            len(code.levels) - 1, 0, np.random.default_rng([seed, number]), size
-        )
-        winners = optimal.tied_for_best(blocks.weights(structure, channels))
-        return optimal.corrected_sum(structure, channels, weights, winners)
-
-    chis = np.array([one_repeat(*repeat) for repeat in enumerate(sizes.tolist())])
+    groups = np.split(np.arange(len(sizes)), range(at_once, len(sizes), at_once))
+    chis = np.concatenate(streamed(of_repeats, groups, threads))
     failures = np.einsum("raa->ra", chis).real[:, 1:].sum(axis=1)
     chi = np.tensordot(sizes / shots, chis, 1)
     chi[0, 0] = 1 - sizes @ failures / shots  # The trace is known; the weights only estimate it.
@@ -120,6 +133,22 @@ def _sampled(problem: Problem, shots: int) -> Estimate:
     return Estimate(
         code, shots, frozenset([seed]), stderr, method, shots * sampled_blocks, chi, settings
     )
+
+
+def _call_shape(
+    plans: dict[int, CosetPlan], sizes: np.ndarray, memory: float, budget: Budget
+) -> tuple[int, int, int]:
+    """The padded shots of a repeat, the repeats of a call, and the calls under way at once.
+
+    Few shapes serve all numbers of shots. `memory` is that of one repeat.
+    """
+    size, plan = int(sizes[0]), max(plans.values(), key=lambda each: each.path.effort)
+    width = size + -size % max(2 ** size.bit_length() >> _WIDTH_BITS, 1)
+    stored = (memory - value_bytes(plan)) / size
+    feed = device_feed(plan.path.effort, value_bytes(plan), max(stored, 1), budget)
+    threads = max(1, min(feed.threads, int(budget.memory // (2 * memory))))
+    most = min(feed.rows // width, max(len(sizes), _MIN_REPEATS) // threads)
+    return width, 2 ** (max(most, 1).bit_length() - 1), threads
 
 
 def _exact_stages(problem: Problem) -> list[tuple[Stage, ...]]:
@@ -155,6 +184,43 @@ def _cost_of_draws(plans: dict[int, CosetPlan], sizes: np.ndarray, budget: Budge
         copies, memory = copies * tableau.n, max(memory, value_bytes(plan) + size * held)
     budget.require_operations(operations, f"Drawing {shots:,} shots", "Or take fewer shots.")
     return Cost("", operations, memory)
+
+
+@kernel
+@partial(jax.jit, static_argnums=(0, 1))
+def _patterns(
+    structure: Structure,
+    shape: tuple[int, int],
+    below: Pool | list[_Block],
+    parts: Array,
+    words: Array,
+    points: Array,
+    sizes: Array,
+) -> tuple[Array, Array]:
+    """In batches of this shape, and their weights by repeat. Exact pools serve all repeats."""
+
+    def sampled(channels: Array, weights: Array) -> Pool:
+        flat, counts = jax.lax.collapse(channels, 0, 2), weights.repeat(channels.shape[1])
+        return pool_of(structure, flat, counts, 2 * np.arange(4)[None])
+
+    axis = None
+    if isinstance(below, list):
+        both = zip(*((block.by_repeat, block.weights) for block in below), strict=True)
+        below = jax.vmap(jax.vmap(sampled))(*(jnp.stack(each, axis=1) for each in both))
+        parts, axis = np.arange(len(parts)), 0
+    of_repeats = jax.vmap(partial(draw_patterns, structure), (axis, None, None, 0, 0))
+    channels, weights = of_repeats(below, parts, words, points, sizes)
+    return pick(jax.lax.collapse(channels, 0, 2), cut(np.arange(weights.size), shape)), weights
+
+
+@kernel
+@partial(jax.jit, static_argnums=0)
+def _corrected_sums(structure: Structure, top: _Block) -> Array:
+    def of_repeat(channels: Array, weights: Array) -> Array:
+        winners = optimal.tied_for_best(blocks.weights(structure, channels))
+        return optimal.corrected_sum(structure, channels, weights, winners)
+
+    return jax.vmap(of_repeat)(top.by_repeat, top.weights)
 
 
 @kernel

@@ -9,10 +9,13 @@ A quarter of the shots are plain, which bounds the weights and keeps the estimat
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array
+from qec_tn._util.arrays import Array, absolute, is_traced, namespace, pick
 from qec_tn.algebra import clifford, gf2
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.channels import blocks
@@ -22,48 +25,55 @@ _MAX_WORDS = 512
 # A range whose bound is e^this below the largest gets half the share of the largest.
 _HALF_SHARE_GAP = 8.0
 _TINY = 1e-300
+# No ratio of two weights has a logarithm beyond this, and a word that far down has no chance.
+_RANGES = 1400
+# Symmetric words have equal bounds. Rounding must not order them, or it would change the draws.
+_BOUND_DIGITS = 8
 
 
-class Pool:
+class Pool(NamedTuple):
+    """Row i is channel i // `turns`, turned by the Clifford with `inverses[i % turns]`."""
+
+    channels: Array
+    inverses: Array
+    turns: Array
+    traces: Array
+    # By Pauli: the chances of the rows, and the doubt. Pauli I draws plainly.
+    chances: Array
+    doubts: Array
+    # 1 for an exact pool, and 1 on average for a sampled one.
+    mass: Array
+
+
+def pool_of(structure: Structure, channels: Array, counts: Array, group: np.ndarray) -> Pool:
     """Channel i stands for `counts[i]` syndromes, spread evenly over the Cliffords of `group`."""
+    xp, signless = namespace(channels), group & ~1 if structure is Structure.PAULI else group
+    inverses = clifford.invert(np.unique(signless, axis=0))
+    weights = xp.maximum(blocks.weights(structure, channels), 0)[:, inverses >> 1].reshape(-1, 4)
+    counts, traces = counts.repeat(len(inverses)) / len(inverses), weights.sum(axis=1)
+    mass, roots = (counts * traces).sum(), xp.sqrt(weights)
+    plain, logs = counts * traces / mass, xp.log(roots + _TINY)
+    # For each Pauli d, the two pairs (a, a ^ d).
+    first, second = np.array([[0, 2], [0, 1], [0, 1]]), np.array([[1, 3], [2, 3], [3, 2]])
+    doubt = 2 * counts * roots.T[first] * roots.T[second] / mass
+    ranges = 2 * absolute(logs.T[first] - logs.T[second])
+    doubts = doubt.sum(axis=(1, 2))
+    spread = _spread(doubt.reshape(3, -1), ranges.reshape(3, -1)).reshape(doubt.shape).sum(axis=1)
+    chances = xp.vstack([plain, xp.where(doubts[:, None] > 0, spread, plain)])
+    turns = np.array(len(inverses))
+    return Pool(channels, inverses, turns, traces, chances, xp.append(1, doubts), mass)
 
-    def __init__(
-        self, structure: Structure, channels: Array, counts: Array, group: np.ndarray
-    ) -> None:
-        self._structure, self._channels = structure, channels
-        signless = group & ~1 if structure is Structure.PAULI else group
-        self._inverses = clifford.invert(np.unique(signless, axis=0))
-        own = np.maximum(blocks.weights(structure, channels), 0)
-        weights = own[:, self._inverses >> 1].reshape(-1, 4)
-        counts = counts.repeat(len(self._inverses)) / len(self._inverses)
-        self._traces = weights.sum(axis=1)
-        # 1 for an exact pool, and 1 on average for a sampled one.
-        self.mass = float(counts @ self._traces)
 
-        # By Pauli: the chances of the channels, and the doubt. Pauli I draws plainly.
-        chances, self.doubts = [counts * self._traces / self.mass], np.ones(4)
-        for pauli in (1, 2, 3):
-            lower = np.flatnonzero(np.arange(4) < np.arange(4) ^ pauli)
-            first, second = np.sqrt(weights[:, lower]), np.sqrt(weights[:, lower ^ pauli])
-            doubt = 2 * counts[:, None] * first * second / self.mass
-            ranges = 2 * abs(np.log(first + _TINY) - np.log(second + _TINY))
-            self.doubts[pauli] = doubt.sum()
-            chances.append(_spread(doubt, ranges).sum(axis=1) if doubt.any() else chances[0])
-        self._chances = np.array(chances)
-        self._cumulative = self._chances.cumsum(axis=1)
+def stacked(pools: Sequence[Pool]) -> Pool:
+    """Along a new first axis, padded with rows of no chance."""
 
-    def draw(self, rng: np.random.Generator, paulis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A normalised channel for each Pauli; the logs of its four chances over its plain one."""
-        points, rows = rng.random(len(paulis)), np.empty(len(paulis), dtype=int)
-        for pauli, cumulative in enumerate(self._cumulative):
-            own = paulis == pauli
-            rows[own] = cumulative.searchsorted(points[own] * cumulative[-1], side="right")
-        sources, turns = np.divmod(rows, len(self._inverses))
-        turned = blocks.transformed(
-            self._structure, self._channels[sources], 0 * rows, self._inverses[turns]
-        )
-        logs = np.log(self._chances[:, rows] + _TINY)
-        return (turned.T / self._traces[rows]).T, logs - logs[0]
+    def padded(*arrays: np.ndarray) -> np.ndarray:
+        found = np.zeros((len(arrays), *np.max([x.shape for x in arrays], 0)), arrays[0].dtype)
+        for number, own in enumerate(arrays):
+            found[(number, *map(slice, own.shape))] = own
+        return found
+
+    return jax.tree.map(padded, *pools)
 
 
 def logical_words(tableau: Tableau) -> np.ndarray:
@@ -72,31 +82,68 @@ def logical_words(tableau: Tableau) -> np.ndarray:
 
 
 def draw_patterns(
-    pools: Sequence[Pool], words: np.ndarray, rng: np.random.Generator, shots: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """A channel for each shot and block, and weights that make sums over the shots unbiased."""
-    doubts = np.log(np.array([pool.doubts for pool in pools]) + _TINY)
-    bounds = doubts[np.arange(len(pools)), words].sum(axis=1)
-    kept = np.argsort(-bounds, kind="stable")[:_MAX_WORDS]
-    words, gaps = words[kept], bounds[kept[0]] - bounds[kept]
-    chances = _spread(np.exp(-gaps), gaps)
+    structure: Structure, pools: Pool, parts: Array, words: Array, points: Array, shots: Array
+) -> tuple[Array, Array]:
+    """A channel for each shot and block, and weights that make sums over the shots unbiased.
+
+    Block b draws from `pools[parts[b]]`. A shot takes a column of points: one for its word, and one
+    for each block. Columns past the `shots` get no weight.
+    """
+    numbers = np.arange(points.shape[1])
+    bounds = pick(jnp.log(pools.doubts + _TINY), (parts, words)).sum(axis=1)
+    kept = jnp.argsort(-bounds.round(_BOUND_DIGITS), stable=True)[:_MAX_WORDS]
+    words, gaps = pick(words, kept), jnp.maximum(bounds[kept[0]] - pick(bounds, kept), 0)
+    chances = _spread(jnp.exp(-gaps)[None], gaps[None])
 
     plain = -(-shots // 4)
-    chosen = words[rng.choice(len(words), shots, p=chances)]
-    chosen[:plain] = 0
-    drawn = (pool.draw(rng, own) for pool, own in zip(pools, chosen.T, strict=True))
-    channels, logs = zip(*drawn, strict=True)
-    by_word = sum(each[own] for each, own in zip(logs, words.T, strict=True))
-    tilt = chances @ np.exp(np.minimum(by_word, -np.log(_TINY)))
-    mass = np.prod([pool.mass for pool in pools])
-    return np.stack(channels, axis=1), mass / (plain + (shots - plain) * tilt)
+    chosen = pick(words, _searched(chances, (0,), points[0])) * (numbers >= plain)[:, None]
+    rows = _searched(pools.chances, (parts, chosen), points[1:].T)
+    sources, turns = jnp.divmod(rows, pick(pools.turns, parts))
+    drawn = pick(pools.channels, (parts, sources)), pick(pools.inverses, (parts, turns))
+    flat, inverses = (jax.lax.collapse(own, 0, 2) for own in drawn)
+    turned = blocks.transformed(structure, flat, np.zeros(len(flat), int), inverses)
+    channels = (turned.T / pick(pools.traces, (parts, rows)).ravel()).T.reshape(drawn[0].shape)
+
+    logs = jnp.log(pick(pools.chances, (parts[:, None], np.arange(4), rows[..., None])) + _TINY)
+    letters = (words[..., None] == np.arange(4)).astype(float)
+    by_word = jnp.tensordot(logs - logs[..., :1], letters, [(1, 2), (1, 2)], precision="highest")
+    tilt = (chances * jnp.exp(jnp.minimum(by_word, -np.log(_TINY)))).sum(axis=1)
+    mass = pick(pools.mass, parts).prod()
+    return channels, (numbers < shots) * mass / (plain + (shots - plain) * tilt)
 
 
-def _spread(masses: Array, positions: np.ndarray) -> np.ndarray:
-    """Chances: half in proportion to the masses, half nearly even over unit ranges of position."""
-    bins = positions.astype(int)
-    totals = np.bincount(bins.ravel(), masses.ravel())
-    gaps = np.log(totals.max() + _TINY) - np.log(totals + _TINY)
+def _searched(chances: Array, index: tuple[Array | int, ...], points: Array) -> Array:
+    """For each point, an entry drawn from its own row `chances[index]`."""
+    cumulative, count = chances.cumsum(axis=-1), chances.shape[-1]
+    targets = points * pick(cumulative, (*index, count - 1))
+
+    def halved(step: Array, low: Array) -> Array:
+        trial = jnp.minimum(low + (1 << count.bit_length() - 1 - step), count - 1)
+        return jnp.where(pick(cumulative, (*index, trial - 1)) <= targets, trial, low)
+
+    return jax.lax.fori_loop(0, count.bit_length(), halved, jnp.zeros(points.shape, int))
+
+
+def _spread(masses: Array, positions: Array) -> Array:
+    """For each row, half in proportion to the masses, half nearly even over unit ranges."""
+    xp = namespace(masses)
+    bins = xp.minimum(positions, _RANGES - 1).astype(int) + _RANGES * np.arange(len(masses))[:, None]
+    totals = _totals(masses, bins).reshape(-1, _RANGES)
+    gaps = xp.log(totals.max(axis=1, keepdims=True) + _TINY) - xp.log(totals + _TINY)
     shares = (totals > 0) / (1 + (gaps / _HALF_SHARE_GAP) ** 2)
-    even = masses / np.where(totals > 0, totals, 1)[bins] * shares[bins]
-    return (masses / masses.sum() + even / even.sum()) / 2
+    even = masses / pick(_nonzero(totals).ravel(), bins) * pick(shares.ravel(), bins)
+    return sum(own / _nonzero(own.sum(axis=1, keepdims=True)) for own in (masses, even)) / 2
+
+
+def _totals(masses: Array, bins: Array) -> Array:
+    """A card adds to a bin in any order, so it adds integers, for the same sum every time."""
+    count = _RANGES * len(masses)
+    if not is_traced(masses):
+        return np.bincount(bins.ravel(), masses.ravel(), count)
+    largest, steps = _nonzero(jnp.zeros(count).at[bins].max(masses)), 2.0**62 / masses.shape[1]
+    counted = (masses / pick(largest, bins) * steps).astype(int)
+    return jnp.zeros(count, int).at[bins].add(counted) / steps * largest
+
+
+def _nonzero(values: Array) -> Array:
+    return namespace(values).where(values > 0, values, 1)
