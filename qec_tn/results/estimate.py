@@ -137,4 +137,5 @@ def standard_error(values: Array, counts: np.ndarray, draws: int) -> float:
     xp, values = namespace(values), values[counts > 0]
     scale = xp.where(values.any(), absolute(values).max(), 1.0)
     shares, scaled = counts[counts > 0] / counts.sum(), values / scale
-    return plain_number(scale * xp.sqrt(shares @ (scaled - shares @ scaled) ** 2 / (draws - 1)))
+    variance = (shares * (scaled - (shares * scaled).sum()) ** 2).sum()
+    return plain_number(scale * xp.sqrt(variance / (draws - 1)))
