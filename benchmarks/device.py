@@ -96,7 +96,11 @@ def jobs():
     def sampled(code, channel, shots, **options):
         return lambda: qec.sample(code, channel, shots=shots, seed=0, **options).infidelity
 
-    generic, damping, pauli = generic_noise(), noise.amplitude_damping(0.1), noise.depolarizing(0.05)
+    generic, damping, pauli = (
+        generic_noise(),
+        noise.amplitude_damping(0.1),
+        noise.depolarizing(0.05),
+    )
     five, seven, nine = map(codes.surface, (5, 7, 9))
     chosen = partial(qec.conditional_channels, five, generic, random_errors(five, 2000))
     rates = np.linspace(0.01, 0.3, 2000)

@@ -15,7 +15,7 @@ from qec_tn import codes, noise
 from qec_tn._util import devices
 from qec_tn._util.budget import Budget
 from qec_tn.network.build.chi import plan_network
-from qec_tn.network.run import batches, launch, threads, workload
+from qec_tn.network.run import batches, feed, launch, threads, workload
 from qec_tn.noise.model import NoiseModel
 
 damping = noise.amplitude_damping
@@ -52,6 +52,24 @@ def test_batches_follow_the_chosen_device_and_not_the_default_backend(monkeypatc
         monkeypatch.setattr(jax, "default_backend", lambda backend=backend: backend)
         assert [batches.largest_batch(1e6, 1e9, each) for each in (cpu, gpu)] == [4, 1000]
         assert [threads.thread_count((8, 1), 1e9, 1, 1e9, each) for each in (cpu, gpu)] == [4, 1]
+
+
+@pytest.mark.parametrize(
+    ("cards", "memory", "shape", "under_way"),
+    [
+        (1, 3e10, (1, 2048), 2),
+        (1, 1e9, (5, 410), 2),
+        (4, 3e10, (4, 2048), 1),
+        (1, 1.5e6, (93, 1), 1),
+    ],
+    ids=["large", "small", "several", "full"],
+)
+def test_the_calls_of_sampling_follow_the_card(cards, memory, shape, under_way):
+    """A row takes about the effort and the bytes of surface(7) under generic noise."""
+    found = feed.device_feed(2**23, 1e6, 1000, Budget(memory, devices=(card(None),) * cards))
+    assert found == (shape, under_way)
+    assert under_way * shape[1] * 1e6 <= memory
+    assert feed.device_feed(2**23, 1e6, 1000, Budget(3e10)).rows == 16
 
 
 def test_values_are_not_batched_by_the_bytes_of_a_gradient():
@@ -127,7 +145,8 @@ def test_a_full_device_in_a_sweep(device):
     assert device.refused == [21, 11, 6]
 
 
-def test_a_full_device_leaves_the_shots_alone(rng, device):
+def test_a_full_device_leaves_the_shots_alone(monkeypatch, rng, device):
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
     code, device.rows = with_random_signs(rng, codes.repetition(4)), 100
     options = {"shots": 3000, "seed": 0, "rtol": 0.1}
     found = qec.sample(code, damping(0.3), **options)
@@ -147,6 +166,7 @@ def test_a_full_device_leaves_the_shots_alone(rng, device):
     ],
     ids=["exact", "sample", "sweep"],
 )
-def test_a_device_with_no_room_at_all_is_refused(rng, device, job):
+def test_a_device_with_no_room_at_all_is_refused(monkeypatch, rng, device, job):
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
     with pytest.raises(qec.TooLargeError, match="could not go on with less"):
         job(with_random_signs(rng, codes.repetition(6)))

@@ -15,10 +15,8 @@ from compare import approx
 
 import qec_tn as qec
 from qec_tn import codes, noise
-from qec_tn.network.build.chi import plan_network
-from qec_tn.network.build.transfer import plan_transfer
-from qec_tn.network.run.descent import draw_checks, draw_errors
-from qec_tn.noise.model import NoiseModel
+from qec_tn.engines.concatenated import deep
+from qec_tn.network.run import feed
 
 FIVE, THREE = codes.five_qubit(), codes.three_qubit()
 NINE = qec.concatenate(THREE, THREE)
@@ -106,19 +104,41 @@ def test_values_and_gradients_lower_for_cuda(name):
     assert "dot_general" in program
 
 
-def test_the_samplers_lower_for_cuda():
-    golay = codes.golay()
-    general = NoiseModel(noise.amplitude_damping(0.1), FIVE.n)
-    unitary = NoiseModel(noise.rotation(1, (1, 2, 3)), golay.n)
-    for draw, plan, model in [
-        (draw_checks, plan_transfer(FIVE, False), general),
-        (draw_errors, plan_network(golay, unitary.shape), unitary),
-    ]:
-        one = jax.tree_util.Partial(draw, plan, model.slots, ())
-        points = np.zeros((2, 3, len(model.slots)))
-        assert "dot_general" in lowered_for_cuda(
-            lambda *a, one=one: one(*a), model.tables(), points
-        )
+@pytest.mark.filterwarnings("ignore::qec_tn.SamplingWarning")
+@pytest.mark.parametrize(
+    ("code", "channel", "kernels"),
+    [
+        (THREE, noise.amplitude_damping(0.01), {"_syndromes", "_in_batches", "_contract"}),
+        (THREE, noise.rotation(1, (1, 2, 3)), {"_syndromes", "_contract"}),
+        (THREE, noise.bit_flip(0.4), {"_syndromes", "_contract"}),
+        (
+            qec.concatenate(THREE, THREE, THREE),
+            noise.bit_flip(0.1),
+            {"_patterns", "_contract_each", "_corrected_sums"},
+        ),
+    ],
+    ids=["general", "unitary", "pauli", "nested"],
+)
+def test_the_samplers_lower_for_cuda(monkeypatch, code, channel, kernels):
+    """Each kernel, with the arguments that `sample` gives it."""
+    lowered = set()
+
+    def lowering(function):
+        def launched(*arguments):
+            lowered_for_cuda(lambda: function(*arguments))
+            lowered.add(function.__name__)
+            return function(*arguments)
+
+        return launched
+
+    compiled = feed._compiled
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
+    monkeypatch.setattr(feed, "_compiled", lambda *given: lowering(compiled(*given)))
+    for name in ("_patterns", "_contract_each", "_corrected_sums"):
+        monkeypatch.setattr(deep, name, lowering(getattr(deep, name)))
+    options = {"exact_levels": 1} if code.n > 3 else {}
+    qec.sample(code, channel, shots=2, seed=0, **options)
+    assert lowered == kernels
 
 
 def test_devices_must_be_devices():

@@ -12,8 +12,10 @@ from scipy import stats
 
 import qec_tn as qec
 from qec_tn import codes, noise
+from qec_tn.engines.sampled import draws
+from qec_tn.engines.sampled.keys import distinct
 from qec_tn.network.build.chi import plan_network
-from qec_tn.network.run import execution
+from qec_tn.network.run import execution, small_jobs
 from qec_tn.network.run.descent import draw_errors
 from qec_tn.noise.model import NoiseModel
 
@@ -35,17 +37,15 @@ def assert_frequencies(result, chances):
 
 
 @pytest.mark.parametrize("name", ["damping", "cyclic_rotation", "y_rotation", "biased"])
-def test_frequencies_channels_and_means(name):
+def test_frequencies_channels_and_means(monkeypatch, name):
+    """Through the kernels. Most other tests are small enough for NumPy."""
     channel = noise_pairs()[name][0]
-    exact, result = (
-        qec.logical_noise(SURFACE, channel),
-        qec.sample(SURFACE, channel, shots=20_000, seed=1),
-    )
-    assert_frequencies(
-        result, {s: exact.conditional(s).probability for s in dense.syndromes(SURFACE)}
-    )
-    expected = [exact.conditional(syndrome).chi for syndrome in result.syndromes]
-    assert result.channels.chi == approx(expected, abs=1e-15)
+    exact = qec.logical_noise(SURFACE, channel)
+    expected = {s: exact.conditional(s) for s in dense.syndromes(SURFACE)}
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
+    result = qec.sample(SURFACE, channel, shots=20_000, seed=1)
+    assert_frequencies(result, {s: own.probability for s, own in expected.items()})
+    assert result.channels.chi == approx([expected[s].chi for s in result.syndromes], abs=1e-15)
     assert abs(result.infidelity - exact.infidelity) < 3 * result.stderr < 2 * exact.infidelity
     assert result.average.ptm == approx(exact.average.ptm, abs=0.02)
     with pytest.warns(qec.SamplingWarning):
@@ -103,6 +103,33 @@ def test_a_seed_fixes_the_shots_whatever_the_budget():
 
     assert run(700).syndromes == run(700, memory_budget="1MB").syndromes
     assert set(run(100).syndromes) < set(run(700).syndromes)
+
+
+@pytest.mark.parametrize("code", [codes.five_qubit(), qec.concatenate(*[codes.three_qubit()] * 2)])
+def test_a_seed_gives_the_same_bits_whatever_ran_before(monkeypatch, code):
+    def bits(is_new):
+        monkeypatch.setattr(small_jobs, "_spent", lambda _: [0.0 if is_new else 1.0])
+        return qec.sample(code, noise.amplitude_damping(0.1), shots=1024, seed=0).average.chi
+
+    assert (bits(True) == bits(False)).all()
+
+
+@pytest.mark.parametrize("octets", [1, 8, 19])
+def test_sorting_keys_against_numpy(rng, octets):
+    rows = 255 * (rng.random((500, octets)) < 0.1).astype(np.uint8)
+    keys = rows.view(f"V{octets}")[:, 0]
+    assert all(map(np.array_equal, distinct(keys), np.unique(keys, return_inverse=True)))
+
+
+@pytest.mark.filterwarnings("ignore::qec_tn.SamplingWarning")
+def test_counting_in_slabs_leaves_a_run_alone(monkeypatch):
+    def run():
+        found = qec.sample(SURFACE, noise.depolarizing(0.01), shots=700, seed=0)
+        return found.syndromes, found.counts.tolist(), found.infidelity
+
+    whole = run()
+    monkeypatch.setattr(draws, "_SLAB", 64)
+    assert run() == whole
 
 
 def test_large_networks_draw_in_real_parts_what_small_ones_draw(monkeypatch, rng):

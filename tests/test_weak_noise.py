@@ -211,7 +211,8 @@ def test_plain_and_directed_runs_add_up():
     assert total.stderr < 0.05 * total.infidelity
 
 
-def test_directed_draws_have_the_chances_that_weight_them():
+def test_directed_draws_have_the_chances_that_weight_them(monkeypatch):
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
     run = qec.sample(STEANE, noise.pauli(1e-3, 0, 3e-3), shots=40_000, seed=0, decoder="css")
     draws = run._estimate.sums.draws
     expected = run.directed_draws * np.exp(draws.log_chances[1])
@@ -223,6 +224,7 @@ def test_draws_do_not_depend_on_how_much_of_the_network_is_kept(monkeypatch):
     def estimate():
         return qec.sample(codes.repetition(41), bit_flip(1e-6), shots=1000, seed=0).infidelity
 
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")  # Only a network in stretches is left to NumPy.
     kept = estimate()
     monkeypatch.setattr(normalizer, "_STRETCH_ENTRIES", 0)
     monkeypatch.setattr(normalizer, "_SLAB_ENTRIES", 64)

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import accumulate
 from operator import or_
 
 import numpy as np
@@ -18,6 +19,9 @@ from qec_tn.channels import forms
 from qec_tn.channels.traits import Structure, generated_support
 from qec_tn.noise.layers import LayerShape
 from qec_tn.noise.model import MixtureModel, NoiseModel, NoiseShape
+
+# Along so short an axis, `cumsum` is slow to run in NumPy and slow to compile.
+_FEW_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -72,13 +76,6 @@ class Locations:
         sizes = 4 ** np.array(list(map(len, self.qubits)))
         return table[np.nonzero(np.arange(table.shape[1]) < sizes[:, None])].reshape(-1, 4)
 
-    def errors(self, indices: np.ndarray) -> np.ndarray:
-        """The Pauli string that is the product of one index at each location, for each row."""
-        paulis = indices[:, : self.n].astype(np.uint8)
-        for own, layer in zip(indices.T[self.n :], self.layers, strict=True):
-            paulis[:, layer.qubits] ^= pauli.from_index(own, len(layer.qubits))
-        return paulis
-
     def summed(self, values: np.ndarray, add: np.ufunc = np.add) -> np.ndarray:
         """From `values[qubit, pauli]`, the sum over the Paulis of each entry of a table."""
         table = np.zeros((*self.idle.shape, *values.shape[2:]), values.dtype)
@@ -97,5 +94,9 @@ def parts_of(model: NoiseModel | MixtureModel) -> tuple[Array, list[NoiseModel]]
 
 def drawn_indices(chances: Array, points: Array) -> Array:
     """For each point in [0, 1), an index of the last axis. Never one of chance zero."""
-    cumulative = chances.cumsum(axis=-1)
-    return (cumulative[..., :-1] <= (points * cumulative[..., -1])[..., None]).sum(axis=-1)
+    if chances.shape[-1] > _FEW_COLUMNS:
+        cumulative = chances.cumsum(axis=-1)
+        return (cumulative[..., :-1] <= (points * cumulative[..., -1])[..., None]).sum(axis=-1)
+    sums = list(accumulate(chances[..., column] for column in range(chances.shape[-1])))
+    targets = points * sums[-1]
+    return namespace(targets).stack([own <= targets for own in sums])[:-1].sum(axis=0)

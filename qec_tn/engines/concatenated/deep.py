@@ -17,6 +17,7 @@ import numpy as np
 from qec_tn._util.arrays import Array, on_device, pick
 from qec_tn._util.budget import Budget, TooLargeError
 from qec_tn._util.devices import Devices
+from qec_tn._util.disk_cache import programs
 from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.concatenated import concatenate
@@ -29,7 +30,7 @@ from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.network.build.all_cosets import CosetPlan, plan_cosets
 from qec_tn.network.build.generators import upper_shapes
 from qec_tn.network.run.batches import cut, map_batches
-from qec_tn.network.run.feed import device_feed
+from qec_tn.network.run.feed import device_feed, merged
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.patterns import contract_patterns, require_room_for_patterns
 from qec_tn.network.run.threads import streamed
@@ -53,7 +54,7 @@ class _Block(NamedTuple):
 
     @property
     def by_repeat(self) -> Array:
-        flat = jax.lax.collapse(self.channels, 0, 2)[: self.weights.size]
+        flat = merged(self.channels)[: self.weights.size]
         return flat.reshape(*self.weights.shape, *flat.shape[1:])
 
 
@@ -94,11 +95,18 @@ def _sampled(problem: Problem, shots: int) -> Estimate:
         sampling_of(problem).seed,
     )
     # Compiled from the first call on, so that a seed's result does not depend on earlier calls.
-    exact_stages, plans, sizes = _prepared(replace(problem, budget=budget._replace(asked=True)), shots)
+    exact_stages, plans, sizes = _prepared(
+        replace(problem, budget=budget._replace(asked=True)), shots
+    )
     memory = _cost_of_draws(plans, sizes, budget).peak_memory
     exact, stages, structure = len(exact_stages), exact_stages[-1], exact_stages[0][0].structure
     pools = [
-        pool_of(structure, np.asarray(s.class_channels(tables)), s.classes.sizes, s.classes.logical_group)
+        pool_of(
+            structure,
+            np.asarray(s.class_channels(tables)),
+            s.classes.sizes,
+            s.classes.logical_group,
+        )
         for s in stages
     ]
     words = {level: logical_words(plan.tableau) for level, plan in plans.items()}
@@ -113,7 +121,9 @@ def _sampled(problem: Problem, shots: int) -> Estimate:
         for row, rng, size in zip(points, rngs, own, strict=False):
             row[:, :size] = rng.random((len(row), size))
         shape = shape_for(plan, at_once * width, budget.memory / 2 / threads, budget.devices)
-        noise, weights = _patterns(structure, shape, below, np.array(parts), words[level], points, own)
+        noise, weights = _patterns(
+            structure, shape, below, np.array(parts), words[level], points, own
+        )
         return _Block(_contract_each(plan, budget.devices, noise), weights)
 
     def of_repeats(numbers: np.ndarray) -> np.ndarray:
@@ -200,9 +210,10 @@ def _patterns(
     """In batches of this shape, and their weights by repeat. Exact pools serve all repeats."""
 
     def sampled(channels: Array, weights: Array) -> Pool:
-        flat, counts = jax.lax.collapse(channels, 0, 2), weights.repeat(channels.shape[1])
+        flat, counts = merged(channels), weights.repeat(channels.shape[1])
         return pool_of(structure, flat, counts, 2 * np.arange(4)[None])
 
+    programs.expect([structure.name, points.shape, words.shape])
     axis = None
     if isinstance(below, list):
         both = zip(*((block.by_repeat, block.weights) for block in below), strict=True)
@@ -210,7 +221,7 @@ def _patterns(
         parts, axis = np.arange(len(parts)), 0
     of_repeats = jax.vmap(partial(draw_patterns, structure), (axis, None, None, 0, 0))
     channels, weights = of_repeats(below, parts, words, points, sizes)
-    return pick(jax.lax.collapse(channels, 0, 2), cut(np.arange(weights.size), shape)), weights
+    return pick(merged(channels), cut(np.arange(weights.size), shape)), weights
 
 
 @kernel

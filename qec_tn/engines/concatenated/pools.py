@@ -9,17 +9,19 @@ A quarter of the shots are plain, which bounds the weights and keeps the estimat
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, absolute, is_traced, namespace, pick
+from qec_tn._util.arrays import Array, absolute, added, is_traced, namespace, pick
 from qec_tn.algebra import clifford, gf2
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
+from qec_tn.network.run.feed import merged
 
 _MAX_WORDS = 512
 # A range whose bound is e^this below the largest gets half the share of the largest.
@@ -38,8 +40,9 @@ class Pool(NamedTuple):
     inverses: Array
     turns: Array
     traces: Array
-    # By Pauli: the chances of the rows, and the doubt. Pauli I draws plainly.
+    # By Pauli: the chances of the rows, their running sums, and the doubt. Pauli I draws plainly.
     chances: Array
+    cumulative: Array
     doubts: Array
     # 1 for an exact pool, and 1 on average for a sampled one.
     mass: Array
@@ -61,17 +64,20 @@ def pool_of(structure: Structure, channels: Array, counts: Array, group: np.ndar
     spread = _spread(doubt.reshape(3, -1), ranges.reshape(3, -1)).reshape(doubt.shape).sum(axis=1)
     chances = xp.vstack([plain, xp.where(doubts[:, None] > 0, spread, plain)])
     turns = np.array(len(inverses))
-    return Pool(channels, inverses, turns, traces, chances, xp.append(1, doubts), mass)
+    return Pool(
+        channels, inverses, turns, traces, chances, chances.cumsum(1), xp.append(1, doubts), mass
+    )
 
 
 def stacked(pools: Sequence[Pool]) -> Pool:
-    """Along a new first axis, padded with rows of no chance."""
+    """Along a new first axis, padded with the last row, which leaves it no more chance."""
 
     def padded(*arrays: np.ndarray) -> np.ndarray:
-        found = np.zeros((len(arrays), *np.max([x.shape for x in arrays], 0)), arrays[0].dtype)
-        for number, own in enumerate(arrays):
-            found[(number, *map(slice, own.shape))] = own
-        return found
+        shape = np.max([own.shape for own in arrays], axis=0)
+        widths = [[(0, more) for more in shape - own.shape] for own in arrays]
+        return np.array(
+            list(map(partial(np.pad, mode="edge"), arrays, widths)) if len(shape) else arrays
+        )
 
     return jax.tree.map(padded, *pools)
 
@@ -96,11 +102,13 @@ def draw_patterns(
     chances = _spread(jnp.exp(-gaps)[None], gaps[None])
 
     plain = -(-shots // 4)
-    chosen = pick(words, _searched(chances, (0,), points[0])) * (numbers >= plain)[:, None]
-    rows = _searched(pools.chances, (parts, chosen), points[1:].T)
+    chosen = (
+        pick(words, _searched(chances[0].cumsum(), (), points[0])) * (numbers >= plain)[:, None]
+    )
+    rows = _searched(pools.cumulative, (parts, chosen), points[1:].T)
     sources, turns = jnp.divmod(rows, pick(pools.turns, parts))
     drawn = pick(pools.channels, (parts, sources)), pick(pools.inverses, (parts, turns))
-    flat, inverses = (jax.lax.collapse(own, 0, 2) for own in drawn)
+    flat, inverses = map(merged, drawn)
     turned = blocks.transformed(structure, flat, np.zeros(len(flat), int), inverses)
     channels = (turned.T / pick(pools.traces, (parts, rows)).ravel()).T.reshape(drawn[0].shape)
 
@@ -112,9 +120,9 @@ def draw_patterns(
     return channels, (numbers < shots) * mass / (plain + (shots - plain) * tilt)
 
 
-def _searched(chances: Array, index: tuple[Array | int, ...], points: Array) -> Array:
-    """For each point, an entry drawn from its own row `chances[index]`."""
-    cumulative, count = chances.cumsum(axis=-1), chances.shape[-1]
+def _searched(cumulative: Array, index: tuple[Array, ...], points: Array) -> Array:
+    """For each point, an entry drawn from its own row `cumulative[index]`."""
+    count = cumulative.shape[-1]
     targets = points * pick(cumulative, (*index, count - 1))
 
     def halved(step: Array, low: Array) -> Array:
@@ -127,12 +135,14 @@ def _searched(chances: Array, index: tuple[Array | int, ...], points: Array) -> 
 def _spread(masses: Array, positions: Array) -> Array:
     """For each row, half in proportion to the masses, half nearly even over unit ranges."""
     xp = namespace(masses)
-    bins = xp.minimum(positions, _RANGES - 1).astype(int) + _RANGES * np.arange(len(masses))[:, None]
+    bins = (
+        xp.minimum(positions, _RANGES - 1).astype(int) + _RANGES * np.arange(len(masses))[:, None]
+    )
     totals = _totals(masses, bins).reshape(-1, _RANGES)
     gaps = xp.log(totals.max(axis=1, keepdims=True) + _TINY) - xp.log(totals + _TINY)
     shares = (totals > 0) / (1 + (gaps / _HALF_SHARE_GAP) ** 2)
     even = masses / pick(_nonzero(totals).ravel(), bins) * pick(shares.ravel(), bins)
-    return sum(own / _nonzero(own.sum(axis=1, keepdims=True)) for own in (masses, even)) / 2
+    return added(own / _nonzero(own.sum(axis=1, keepdims=True)) for own in (masses, even)) / 2
 
 
 def _totals(masses: Array, bins: Array) -> Array:

@@ -64,11 +64,9 @@ class Draws:
             rows.append(1 + list(map(each.is_close, proposals)).index(True))
         counts = np.zeros((1 + len(proposals), len(keys)), dtype=int)
         logs = np.full(counts.shape, np.nan)
-        mine, theirs = np.split(inverse, [len(self.keys)])
-        for draws, indices in (
-            (self, np.ix_(range(len(self.counts)), mine)),
-            (other, np.ix_(rows, theirs)),
-        ):
+        columns = np.split(inverse, [len(self.keys)])
+        places = np.ix_(np.arange(len(self.counts)), columns[0]), np.ix_(np.array(rows), columns[1])
+        for draws, indices in zip((self, other), places, strict=True):
             counts[indices] += draws.counts
             logs[indices] = np.fmax(logs[indices], draws.log_chances)
         return Draws(keys, counts, logs, tuple(proposals))
@@ -89,7 +87,7 @@ class Draws:
 
     def total(self, terms: Array) -> Array:
         """`terms` holds what one draw of each syndrome adds."""
-        return self.counts.sum(axis=0) @ terms
+        return (self.counts.sum(axis=0) * terms).sum()
 
     def error(self, terms: Array) -> Array:
         """The standard error of `total`."""

@@ -1,7 +1,7 @@
 """Drawing syndromes and contracting their channels, in rounds that extend each other."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from qec_tn.engines.engine import Cost, Engine
 from qec_tn.engines.sampled.design import Design, design_for
 from qec_tn.engines.sampled.draws import Draws
 from qec_tn.engines.sampled.kept_syndromes import Basis, SampledSyndromes, optimal_ceiling
-from qec_tn.engines.sampled.outcomes import outcomes_of, sampled_orbits
+from qec_tn.engines.sampled.outcomes import Outcomes, outcomes_of, sampled_orbits
 from qec_tn.engines.sampled.plain import PlainSource
 from qec_tn.engines.sampled.proposal import Proposal
 from qec_tn.engines.sampled.reach import reach_of
@@ -21,6 +21,7 @@ from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.network.build.chi import plan_network
 from qec_tn.network.build.feasibility import require_chance
+from qec_tn.network.run.feed import joined
 from qec_tn.network.run.threads import Starter, side_threads
 from qec_tn.network.run.workload import fitted, running_bytes, stored_bytes
 from qec_tn.noise.faults import parts_of
@@ -104,8 +105,7 @@ class Sampler:
         self._costs = ShotCosts(code, model, problem.budget, 1 if sampling.rtol else sampling.shots)
         self._plain_stream = np.random.default_rng(seed)
         self._directed_stream = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
-        self._draws: Any = None
-        self._outcomes: Any = None
+        self._sums: WeightedSums | None = None
         self._shots = self._directed = self._contractions = 0
 
     def cost(self, shots: int) -> tuple[int, int]:
@@ -126,10 +126,9 @@ class Sampler:
         self._costs.plain_operations(shots)
         # What only the host can do runs beside the calls to the device, which keep one order.
         with side_threads(1) as start:
-            self._add(self._next_draws(shots, start), start)
-        log_plain = self._outcomes.channels.log_probability
-        self._draws = self._draws.completed(self._budget, log_plain)
-        sums = WeightedSums(self._draws, self._outcomes, self._confusion)
+            draws, outcomes = self._with(self._next_draws(shots, start), start)
+        draws = draws.completed(self._budget, np.asarray(outcomes.channels.log_probability))
+        self._sums = sums = WeightedSums(draws, outcomes, self._confusion)
         return SampledSyndromes(
             code=self._code,
             shots=shots,
@@ -176,30 +175,30 @@ class Sampler:
                 draws, self._directed = draws.joined(more), count
         return draws
 
-    def _add(self, draws: Draws, start: Starter) -> None:
-        code, model, budget, known = self._code, self._model, self._budget, self._draws
-        fresh = draws.keys if known is None else np.setdiff1d(draws.keys, known.keys)
-        self._draws = draws if known is None else known.joined(draws)
-        if not len(fresh):
-            return
-        thorough = not self._importance and known is None
-        orbits = start(
-            partial(sampled_orbits, code, model, fresh, draws.repeated, budget, thorough)
-        )
-        if self._name == "matching":
-            # PyMatching holds Python's lock, which the calls to the device need between slabs.
-            slabs = np.array_split(fresh, 1 + len(fresh) // _MATCHED_AT_ONCE)
-            decoded = start(lambda: np.concatenate(list(map(self._classes, slabs)))).result
-        else:  # A user's function stays in the user's thread.
-            classes = self._classes(fresh)
-            decoded = lambda: classes  # noqa: E731
-        basis = start(lambda: self._basis)
-        self._draws = self._draws.completed(budget)
+    def _with(self, more: Draws, start: Starter) -> tuple[Draws, Outcomes]:
+        """All that is known, once these are added."""
+        code, model, budget, known = self._code, self._model, self._budget, self._sums
+        fresh = np.setdiff1d(more.keys, known.draws.keys) if known else more.keys
+        draws = known.draws.joined(more) if known else more
+        if known and not len(fresh):
+            return draws, known.outcomes
+        thorough = not self._importance and not known
+        orbits = start(partial(sampled_orbits, code, model, fresh, more.repeated, budget, thorough))
+        decoded, basis = self._decoding(fresh, start), start(lambda: self._basis)
+        draws = draws.completed(budget)
         found = outcomes_of(code, model, fresh, orbits.result(), decoded, budget)
-        self._outcomes = found if known is None else self._outcomes.joined(found)
         self._contractions += len(orbits.result().sizes)
         basis.result()
+        return draws, known.outcomes.joined(found) if known else found
 
-    def _classes(self, keys: np.ndarray) -> np.ndarray | None:
-        space = ListedSyndromes(self._code.tableau, keys, "sampled syndromes")
-        return decoder_for(self._code, self._decoder, space, self._budget).fixed_classes
+    def _decoding(self, keys: np.ndarray, start: Starter) -> Callable[[], np.ndarray | None]:
+        def classes(own: np.ndarray) -> np.ndarray | None:
+            space = ListedSyndromes(self._code.tableau, own, "sampled syndromes")
+            return decoder_for(self._code, self._decoder, space, self._budget).fixed_classes
+
+        if self._name != "matching":  # A user's function stays in the user's thread.
+            found = classes(keys)
+            return lambda: found
+        # PyMatching holds Python's lock, which the calls to the device need between slabs.
+        slabs = np.array_split(keys, 1 + len(keys) // _MATCHED_AT_ONCE)
+        return start(lambda: joined(list(map(classes, slabs)))).result

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -29,6 +29,9 @@ _MANY_MOVES, _MOVES_EACH = 1 << 20, 64
 # So few cost less than a call to the device, and are taken whether or not they repay it.
 _FEW_MOVES = 1 << 12
 _EFFORT_PER_MOVE = 4096
+# Most syndromes have few images, however large the group. The search keeps the device waiting, so
+# it gets only a share of what it may save.
+_USUAL_IMAGES, _SPENT_SHARE = 4, 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +65,17 @@ class Outcomes:
     def joined(self, other: "Outcomes") -> "Outcomes":
         keys, first = np.unique(np.concatenate([self.keys, other.keys]), return_index=True)
 
-        def column(name: str) -> Any:  # noqa: ANN401 (None where the field allows it)
-            both = [getattr(each, name) for each in (self, other)]
-            return None if any(each is None for each in both) else np.concatenate(both)[first]
+        def column(own: Array, theirs: Array) -> np.ndarray:
+            return np.concatenate([own, theirs])[first]
 
-        return Outcomes(keys, *map(column, ("chis", "exponents", "winners", "recoveries")))
+        own, theirs = self.recoveries, other.recoveries
+        return Outcomes(
+            keys,
+            column(self.chis, other.chis),
+            column(self.exponents, other.exponents),
+            column(self.winners, other.winners),
+            None if own is None or theirs is None else column(own, theirs),
+        )
 
 
 class _Contracted(NamedTuple):
@@ -129,10 +138,10 @@ def sampled_orbits(
     shapes = [part.shape for part in parts_of(model)[1]]
     group = group_for(code, NoiseLayout(shapes[0], (), model.symmetry))
     effort = sum(plan_network(code, shape).path.effort for shape in shapes) // cores_worth(budget)
-    saved = len(keys) * min(1, repeated * min(group.order - 1, _MANY_MOVES))
+    saved = len(keys) * min(1, repeated * min(group.order - 1, _USUAL_IMAGES))
     cost_of_move = _EFFORT_PER_MOVE + code.n**2
     many, few = (each * _EFFORT_PER_MOVE // cost_of_move for each in (_MANY_MOVES, _FEW_MOVES))
-    repaid = min(saved * effort // cost_of_move, max(many, _MOVES_EACH * len(keys)))
+    repaid = min(_SPENT_SHARE * saved * effort // cost_of_move, max(many, _MOVES_EACH * len(keys)))
     orbits = orbits_around(group, keys, max(repaid, many if thorough else few))
     _ = orbits.frames
     return orbits

@@ -10,7 +10,7 @@ are the sums of u and v over the cosets of a syndrome, that syndrome comes with 
 which takes one Pauli network for each table. A proposal mixes several such pairs and classes d.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,7 +21,6 @@ from jax.tree_util import Partial
 from qec_tn._util.arrays import Array, pick
 from qec_tn._util.budget import Budget
 from qec_tn._util.devices import Devices
-from qec_tn._util.disk_cache import programs
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.sampled.keys import Part, drawn_keys, octets_of
 from qec_tn.engines.sampled.reach import entry_syndromes
@@ -32,13 +31,12 @@ from qec_tn.network.run.batches import map_batches
 from qec_tn.network.run.bhattacharyya import pair_weights
 from qec_tn.network.run.chunks import contract_listed
 from qec_tn.network.run.feed import Feed, as_words, device_feed, xor_of
-from qec_tn.network.run.normalizer import Operands, Step
 from qec_tn.network.run.small_jobs import may_skip_compiling, stays_on_host
 from qec_tn.noise.faults import Locations, drawn_indices
 
-_SLAB_BYTES = 1 << 26
-# NumPy takes as long for so many draws as compiling does. Both grow with the qubits.
-_DRAWS_PER_PROGRAM = 10**5
+_SLAB_BYTES = 1 << 27
+# NumPy draws about so many Paulis in the time of compiling.
+_PAULIS_PER_PROGRAM = 4 * 10**6
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,24 +88,21 @@ class Proposal:
         # A larger network is contracted in stretches on the way, and dwarfs its draws anyway.
         is_on_host = not normalizer.is_one_stretch(plan) or (
             may_skip_compiling(budget)
-            and stays_on_host((plan, "operators"), count / _DRAWS_PER_PROGRAM)
+            and stays_on_host((plan, "operators"), count * len(words) / _PAULIS_PER_PROGRAM)
         )
         stored = 8 * width + words.nbytes
 
         def part(first: np.ndarray, second: np.ndarray) -> Part:
             weights = np.asarray(pair_weights(first, second))
-            steps = partial(normalizer.steps_downwards, plan, weights.sum(axis=2))
-            values = cumulative, weights, words
+            table, values = weights.sum(axis=2), (cumulative, weights, words)
             if is_on_host:
-                feed = Feed((1, max(1, _SLAB_BYTES // stored)), 0)
-                return feed, lambda points: np.concatenate(
-                    [_syndromes(plan, steps(), *values, own) for own in feed.split(points)]
-                )
-            layout, operands = zip(*steps(), strict=True)
-            entries = sum(first.shape[1] for first, _ in operands) + first.size
-            feed = device_feed(4 * ENTRY_COST * entries, 24 * entries, stored, budget)
-            flat = np.concatenate([matrix.ravel() for both in operands for matrix in both])
-            return feed, feed.bound(_in_batches, (plan, layout, budget.devices), (flat, *values))
+                feed = Feed((1, max(1, _SLAB_BYTES // (4 * stored))), 0)
+                draw = partial(_syndromes, partial(normalizer.draw_operators, plan, table), plan)
+                return feed, lambda x: np.concatenate([draw(*values, own) for own in feed.split(x)])
+            widths, walk = normalizer.walk_of(plan, table)
+            entries = int(np.take(widths, walk.kinds).sum()) + 8 * first.size
+            feed = device_feed(4 * ENTRY_COST * entries, 8 * entries, stored, budget)
+            return feed, feed.bound(_in_batches, (plan, widths, budget.devices), (walk, *values))
 
         def choose(points: np.ndarray) -> Array:
             return _chosen(cumulative, points) // self.shares.shape[1]
@@ -121,31 +116,27 @@ class Proposal:
 
 
 def _chosen(cumulative: Array, points: Array) -> Array:
-    return cumulative.searchsorted(points[:, 0] * cumulative[-1], side="right")  # type: ignore[arg-type]
+    return cumulative.searchsorted(points[:, 0] * cumulative[-1], side="right")
 
 
 def _syndromes(
+    operators: Callable[[Array, Array], Array],
     plan: Plan,
-    steps: Iterable[tuple[Step, Operands]],
     cumulative: Array,
     weights: Array,
     words: Array,
     points: Array,
 ) -> Array:
     count, classes = len(weights), _chosen(cumulative, points) % 4**plan.tableau.k
-    products = normalizer.draw_operators(plan, steps, classes, points[:, 1:-count])
+    products = operators(classes, points[:, 1:-count])
     chances = pick(weights, (np.arange(count), products))
     return xor_of(words, drawn_indices(chances, points[:, -count:]))
 
 
 def _in_batches(
-    plan: Plan, layout: tuple[Step, ...], devices: Devices, values: tuple[Array, ...], points: Array
+    plan: Plan, widths: tuple[int, ...], devices: Devices, values: tuple[Array, ...], points: Array
 ) -> Array:
-    """The first of the values holds all operands, so that they take one transfer."""
-    programs.expect(plan.path)
-
-    def of_batch(flat: Array, cumulative: Array, weights: Array, words: Array, own: Array) -> Array:
-        steps = zip(layout, normalizer.unflattened(plan, layout, flat), strict=True)
-        return _syndromes(plan, steps, cumulative, weights, words, own)
+    def of_batch(walk: normalizer.Walk, *rest: Array) -> Array:
+        return _syndromes(partial(normalizer.walk_down, plan, widths, walk), plan, *rest)
 
     return map_batches(Partial(of_batch, *values), devices, points)

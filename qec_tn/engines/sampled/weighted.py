@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, namespace, primal
+from qec_tn._util.arrays import Array, Scalar, is_traced, namespace, primal
 from qec_tn._util.budget import Budget
 from qec_tn.channels import forms
 from qec_tn.channels.traits import Structure
@@ -77,8 +77,12 @@ class WeightedSums:
     @property
     def chi(self) -> Array:
         weights = self.draws.counts.sum(axis=0) * self.scales * self.kept
-        chis, winners = self.outcomes.chis[:, None], self.outcomes.winners[:, None]
-        chi = optimal.corrected_sum(Structure.GENERAL, chis, weights, winners)
+        chis, winners = self.outcomes.chis, self.outcomes.winners
+        # Few channels need another Pauli. A product over all would wake BLAS's threads, which spin.
+        is_left = np.zeros(len(chis), bool) if is_traced(winners) else ~winners[:, 1:].any(axis=1)
+        chi = namespace(weights, chis).einsum("s,sab->ab", weights * is_left, chis)
+        chis, weights, winners = (each[~is_left] for each in (chis, weights, winners))
+        chi += optimal.corrected_sum(Structure.GENERAL, chis[:, None], weights, winners[:, None])
         corner = np.arange(chi.size).reshape(chi.shape) == 0
         rest = 1 - self.leakage - forms.diagonal(chi)[1:].sum()
         return namespace(chi).where(corner, rest, chi)

@@ -41,10 +41,10 @@ def contract_listed(
     """
     plan, tableau = fitted(plan, 1, budget), plan.tableau
     words, constraints = _linear_maps(plan)
-    possible = np.ones(len(octets), bool)
+    possible: np.ndarray = np.ones(len(octets), bool)
     if constraints.size:
         bits = np.unpackbits(octets, axis=1, count=tableau.checks)
-        possible = ~gf2.matmul(bits, constraints).any(axis=1)
+        possible = gf2.matmul(bits, constraints).sum(axis=1) == 0
     listed = octets[possible] if possible.any() else 0 * octets[:1]
     if is_traced(*noises):  # One call, whose loop recomputes its batches for a gradient.
         plan, count = fitted_for_gradients(plan, budget), len(listed)

@@ -15,10 +15,10 @@ from qec_tn._util.devices import is_cpu
 from qec_tn.network.run.batches import batch_shape, cut
 from qec_tn.network.run.threads import in_threads, thread_count
 
-# A call to a core takes about this effort: enough to hide its overhead, little to pad.
-_CALL_EFFORT, _CALL_ROWS = 2**27, (4, 2**11)
-# A card is taken for this many cores.
-_CARD_CORES = 2**7
+# A call takes about this effort for each core's worth: enough to hide its overhead, little to pad.
+_CALL_EFFORT, _CARD_CORES = 2**27, 2**7
+# The host pads and copies every row of a call, however few shots there are.
+_FEWEST_ROWS, _MOST_ROWS, _MOST_CARD_ROWS = 4, 2**11, 2**14
 # The rows and results of a call take at most this share of the budget.
 _STORED_SHARE = 1 / 16
 _MANY_CALLS = 2**16
@@ -48,7 +48,7 @@ class Feed(NamedTuple):
             else:
                 with np.errstate(all="ignore"):  # A compiled program is silent too.
                     found = of_batches(rows[None])
-            return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[: len(rows)], found)
+            return jax.tree.map(lambda x: merged(x)[: len(rows)], found)
 
         return lambda rows: joined(list(map(of_call, self.split(rows))))
 
@@ -60,9 +60,8 @@ def device_feed(
     effort: int, held: float, stored: float, budget: Budget, traffic: float | None = None
 ) -> Feed:
     """A row has `held` bytes of intermediates, and `stored` ones of input and output."""
-    devices, cores = budget.devices, cores_worth(budget)
-    fewest, most = _CALL_ROWS
-    rows = min(max(cores * _CALL_EFFORT // effort, fewest), cores * most)
+    devices, most = budget.devices, _MOST_ROWS if is_cpu(budget.devices) else _MOST_CARD_ROWS
+    rows = min(max(cores_worth(budget) * _CALL_EFFORT // effort, _FEWEST_ROWS), most)
     rows = int(min(rows, max(1, _STORED_SHARE * budget.memory // stored))) * max(1, len(devices))
     # A card has the next call queued while one runs. Several must get theirs in one order.
     queued = 2 if not is_cpu(devices) and len(devices) < 2 and 2 * held <= budget.memory else 1
@@ -80,6 +79,11 @@ def cores_worth(budget: Budget) -> int:
 
 def joined(parts: list[Value]) -> Value:
     return jax.tree.map(lambda *leaves: namespace(*leaves).concatenate(leaves), *parts)
+
+
+def merged(batches: Array) -> Array:
+    """With the first two axes as one."""
+    return batches.reshape(math.prod(batches.shape[:2]), *batches.shape[2:])
 
 
 def as_words(bits: np.ndarray) -> np.ndarray:
