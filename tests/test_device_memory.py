@@ -67,7 +67,7 @@ def test_batches_follow_the_chosen_device_and_not_the_default_backend(monkeypatc
 def test_the_calls_of_sampling_follow_the_card(cards, memory, shape, under_way):
     """A row takes about the effort and the bytes of surface(7) under generic noise."""
     found = feed.device_feed(2**23, 1e6, 1000, Budget(memory, devices=(card(None),) * cards))
-    assert found == (shape, under_way)
+    assert found[:2] == (shape, under_way)
     assert under_way * shape[1] * 1e6 <= memory
     assert feed.device_feed(2**23, 1e6, 1000, Budget(3e10)).rows == 16
 

@@ -33,7 +33,7 @@ def bursts(x):
     return noise.mixture([(1 - x, noise.amplitude_damping(x)), (x, noise.depolarizing(x**0.5))])
 
 
-def test_random_overlapping_channels_and_their_mixture_against_dense_matrices(rng):
+def test_random_overlapping_channels_and_their_mixture_against_dense_matrices(monkeypatch, rng):
     code = random_code(rng, 4, 1)
     steps = [(random_kraus(rng, 2, 0.2, 2 ** len(q)), q) for q in [(1,), (2, 0), (0, 1), (3,)]]
     local = noise.local([(noise.from_kraus(kraus), qubits) for kraus, qubits in steps])
@@ -45,6 +45,7 @@ def test_random_overlapping_channels_and_their_mixture_against_dense_matrices(rn
             return sum(w * each.ptm(recovery) for w, each in zip(weights, references, strict=True))
 
         lightest = dense.lightest(code)
+        monkeypatch.setenv("QEC_TN_COMPILE", "always" if channel is mixture else "auto")
         run = qec.sample(code, channel, shots=10_000, seed=0, decoder="min_weight")
         assert_frequencies(run, {s: ptm(error)[0, 0] for s, error in lightest.items()})
         assert run.channels.ptm == approx([ptm(lightest[s]) for s in run.syndromes], abs=1e-13)

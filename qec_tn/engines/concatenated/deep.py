@@ -30,7 +30,7 @@ from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.network.build.all_cosets import CosetPlan, plan_cosets
 from qec_tn.network.build.generators import upper_shapes
 from qec_tn.network.run.batches import cut, map_batches
-from qec_tn.network.run.feed import device_feed, merged
+from qec_tn.network.run.feed import device_feed, merged, readable
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.patterns import contract_patterns, require_room_for_patterns
 from qec_tn.network.run.threads import streamed
@@ -129,7 +129,7 @@ def _sampled(problem: Problem, shots: int) -> Estimate:
     def of_repeats(numbers: np.ndarray) -> np.ndarray:
         rngs = [np.random.default_rng([seed, number]) for number in numbers.tolist()]
         top = draw(len(code.levels) - 1, 0, rngs, np.resize(sizes[numbers], at_once))
-        return jax.device_get(_corrected_sums(structure, top))[: len(numbers)]
+        return jax.device_get(_corrected_sums(structure, budget.devices, top))[: len(numbers)]
 
     groups = np.split(np.arange(len(sizes)), range(at_once, len(sizes), at_once))
     chis = np.concatenate(streamed(of_repeats, groups, threads))
@@ -225,13 +225,13 @@ def _patterns(
 
 
 @kernel
-@partial(jax.jit, static_argnums=0)
-def _corrected_sums(structure: Structure, top: _Block) -> Array:
+@partial(jax.jit, static_argnums=(0, 1))
+def _corrected_sums(structure: Structure, devices: Devices, top: _Block) -> Array:
     def of_repeat(channels: Array, weights: Array) -> Array:
         winners = optimal.tied_for_best(blocks.weights(structure, channels))
         return optimal.corrected_sum(structure, channels, weights, winners)
 
-    return jax.vmap(of_repeat)(top.by_repeat, top.weights)
+    return readable(jax.vmap(of_repeat)(top.by_repeat, top.weights), devices)
 
 
 @kernel

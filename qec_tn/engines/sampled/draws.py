@@ -6,6 +6,7 @@ is Veach and Guibas's balance heuristic: a sum with these weights is unbiased if
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy  # It loads `special`, which is slow to import, at its first use.
@@ -49,7 +50,7 @@ class Draws:
     def sizes(self) -> np.ndarray:
         return self.counts.sum(axis=1)
 
-    @property
+    @cached_property
     def log_expected(self) -> np.ndarray:
         """Of each syndrome's count. Infinite for one that only rounding let through."""
         logs = scipy.special.logsumexp(self.log_chances + np.log(self.sizes)[:, None], axis=0)

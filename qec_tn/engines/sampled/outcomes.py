@@ -143,7 +143,8 @@ def sampled_orbits(
     many, few = (each * _EFFORT_PER_MOVE // cost_of_move for each in (_MANY_MOVES, _FEW_MOVES))
     repaid = min(_SPENT_SHARE * saved * effort // cost_of_move, max(many, _MOVES_EACH * len(keys)))
     orbits = orbits_around(group, keys, max(repaid, many if thorough else few))
-    _ = orbits.frames
+    if orbits.group.generators:  # Here, where the device need not wait for them.
+        _ = orbits.frames
     return orbits
 
 

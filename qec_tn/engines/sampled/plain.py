@@ -95,7 +95,7 @@ class _PartSampler:
             feed = Feed((1, int(np.clip(rows, 1, _HOST_ROWS))), 0)
         else:
             feed = device_feed(effort, self.bytes_each, 8 * width + words.nbytes, budget)
-        draw = feed.bound(_syndromes, (network, slots, budget.devices), (tables, words))
+        draw = feed.bound(_syndromes, (network, slots), (tables, words))
         return feed, lambda points: draw(points[:, :width])
 
     @cached_property

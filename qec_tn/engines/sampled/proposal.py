@@ -102,7 +102,7 @@ class Proposal:
             widths, walk = normalizer.walk_of(plan, table)
             entries = int(np.take(widths, walk.kinds).sum()) + 8 * first.size
             feed = device_feed(4 * ENTRY_COST * entries, 8 * entries, stored, budget)
-            return feed, feed.bound(_in_batches, (plan, widths, budget.devices), (walk, *values))
+            return feed, feed.bound(_in_batches, (plan, widths), (walk, *values))
 
         def choose(points: np.ndarray) -> Array:
             return _chosen(cumulative, points) // self.shares.shape[1]

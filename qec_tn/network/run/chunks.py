@@ -56,7 +56,7 @@ def contract_listed(
     else:
         sizes = value_bytes(plan), stored_bytes(plan, 1) + words.nbytes
         feed = device_feed(plan.path.effort, *sizes, budget, traffic_bytes(plan))
-        calls = [feed.bound(_contract, (plan, budget.devices), (words, own)) for own in noises]
+        calls = [feed.bound(_contract, (plan,), (words, own)) for own in noises]
         found = joined(
             streamed(lambda rows: [call(rows) for call in calls], feed.split(listed), feed.threads)
         )

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import partial
-from typing import NamedTuple
+from functools import partial, wraps
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from qec_tn._util.arrays import Array, Value, namespace, on_device, pick
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
-from qec_tn._util.devices import is_cpu
+from qec_tn._util.devices import Devices, is_cpu, is_under_mesh, replicated
 from qec_tn.network.run.batches import batch_shape, cut
 from qec_tn.network.run.threads import in_threads, thread_count
 
@@ -29,6 +29,7 @@ class Feed(NamedTuple):
 
     shape: tuple[int, int]
     threads: int
+    devices: Devices = ()
 
     @property
     def rows(self) -> int:
@@ -37,10 +38,10 @@ class Feed(NamedTuple):
     def bound(
         self, function: Callable[..., Value], static: tuple[Hashable, ...], values: object
     ) -> Callable[[np.ndarray], Value]:
-        """`function(*static, values, batches)` as a function of one or more rows."""
+        """`function(*static, devices, values, batches)` as a function of one or more rows."""
         if self.threads:
             function, values = _compiled(function, len(static)), on_device(values)
-        of_batches = partial(function, *static, values)
+        of_batches = partial(function, *static, self.devices, values)
 
         def of_call(rows: np.ndarray) -> Value:
             if self.threads:
@@ -67,9 +68,15 @@ def device_feed(
     queued = 2 if not is_cpu(devices) and len(devices) < 2 and 2 * held <= budget.memory else 1
     room = (1 - queued * _STORED_SHARE) * budget.memory
     shape = batch_shape(rows, held, room / queued, devices, traffic)
-    return Feed(
-        shape, max(queued, thread_count((_MANY_CALLS, shape[1]), effort, held, room, devices))
-    )
+    threads = thread_count((_MANY_CALLS, shape[1]), effort, held, room, devices)
+    return Feed(shape, max(queued, threads), devices)
+
+
+def readable(results: Value, devices: Devices) -> Value:
+    """Whole on every device. The compiler might split them, out of one process's reach."""
+    if len(devices) < 2 or is_under_mesh():
+        return results
+    return jax.lax.with_sharding_constraint(results, replicated(devices))
 
 
 def cores_worth(budget: Budget) -> int:
@@ -105,4 +112,8 @@ def xor_of(words: Array, indices: Array) -> Array:
 
 @keep_last(16)
 def _compiled(function: Callable[..., Value], static: int) -> Callable[..., Value]:
-    return jax.jit(function, static_argnums=range(static))
+    @wraps(function)
+    def program(*arguments: object) -> Value:
+        return readable(function(*arguments), cast(Devices, arguments[static]))
+
+    return jax.jit(program, static_argnums=range(static + 1))
