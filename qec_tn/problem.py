@@ -12,12 +12,12 @@ import numpy as np
 from qec_tn._util.arrays import Array, require_float64
 from qec_tn._util.budget import Budget
 from qec_tn.codes.concatenated import AnyCode, flattened, levels_of
-from qec_tn.codes.construction import require_size
 from qec_tn.codes.general import GeneralCode
+from qec_tn.codes.size import require_size
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike, checked_decoder, is_optimal
-from qec_tn.noise.model import MixtureModel, Noise, NoiseModel, is_correlated, model_of
+from qec_tn.noise.model import MixtureModel, Noise, NoiseLayout, NoiseModel, is_correlated, model_of
 from qec_tn.noise.nesting import Nesting
 from qec_tn.noise.readout import Readout
 from qec_tn.symmetry.group import Symmetries
@@ -178,6 +178,12 @@ class Problem:
         if self.symmetries is not None:
             model.symmetry = self.symmetries.require_fit(self.flat, model.symmetry)
         return model
+
+    @cached_property
+    def layout(self) -> NoiseLayout:
+        """Of noise that is not a mixture."""
+        assert isinstance(self.model, NoiseModel)
+        return self.model.layout(self.reduce)
 
     @cached_property
     def confusion(self) -> Array | None:
