@@ -12,7 +12,6 @@ from functools import partial
 
 import jax
 import numpy as np
-import stim_peer
 import timing
 from timing import duration, print_header, print_row
 
@@ -33,6 +32,8 @@ def time_to_rtol(d, p):
 
 def require_agreement_with_stim():
     """Where Stim meets enough failures. The two may break ties between matchings differently."""
+    import stim_peer  # The other tables need no peer.
+
     code, p, shots = qec.codes.surface(7), 0.02, 4_000_000
     theirs = stim_peer.counters(code, p)[0](shots) / shots
     ours = qec.sample(code, depolarizing(p), shots=40_000, seed=0, decoder="matching")
@@ -43,6 +44,8 @@ def require_agreement_with_stim():
 
 
 def against_stim():
+    import stim_peer
+
     require_agreement_with_stim()
     columns = ("Infidelity", "First call", "Warm", "Stim's shots per s", "Stim's time")
     print_header("Time to 10% with matching", "d", "p", *columns, "Ratio, first", "Ratio, warm")

@@ -110,6 +110,7 @@ def test_xlas_own_exhaustion_is_recognised():
 @pytest.fixture
 def device(monkeypatch):
     """It has room for batches of so many `rows`, and lists the sizes that it `refused`."""
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
     state, run = SimpleNamespace(rows=0, refused=[]), batches._shared_out
 
     def limited(loop, function, chosen, batched):
@@ -145,8 +146,7 @@ def test_a_full_device_in_a_sweep(device):
     assert device.refused == [21, 11, 6]
 
 
-def test_a_full_device_leaves_the_shots_alone(monkeypatch, rng, device):
-    monkeypatch.setenv("QEC_TN_COMPILE", "always")
+def test_a_full_device_leaves_the_shots_alone(rng, device):
     code, device.rows = with_random_signs(rng, codes.repetition(4)), 100
     options = {"shots": 3000, "seed": 0, "rtol": 0.1}
     found = qec.sample(code, damping(0.3), **options)
@@ -166,7 +166,6 @@ def test_a_full_device_leaves_the_shots_alone(monkeypatch, rng, device):
     ],
     ids=["exact", "sample", "sweep"],
 )
-def test_a_device_with_no_room_at_all_is_refused(monkeypatch, rng, device, job):
-    monkeypatch.setenv("QEC_TN_COMPILE", "always")
+def test_a_device_with_no_room_at_all_is_refused(rng, device, job):
     with pytest.raises(qec.TooLargeError, match="could not go on with less"):
         job(with_random_signs(rng, codes.repetition(6)))

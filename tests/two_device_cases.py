@@ -136,6 +136,7 @@ def test_a_caller_places_the_work(name, caller):
 @pytest.fixture
 def used(monkeypatch):
     """The devices that hold the results of our kernels."""
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
     devices, wait = set(), jax.block_until_ready
 
     def recording(result):
