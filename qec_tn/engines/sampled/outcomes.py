@@ -29,9 +29,6 @@ _MANY_MOVES, _MOVES_EACH = 1 << 20, 64
 # So few cost less than a call to the device, and are taken whether or not they repay it.
 _FEW_MOVES = 1 << 12
 _EFFORT_PER_MOVE = 4096
-# Most syndromes have few images, however large the group. The search keeps the device waiting, so
-# it gets only a share of what it may save.
-_USUAL_IMAGES, _SPENT_SHARE = 4, 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,16 +129,16 @@ def sampled_orbits(
 ) -> Orbits:
     """As far as they repay the search, unless it is `thorough`.
 
-    Each image of a syndrome is drawn as often as itself, so the share of `repeated` ones tells how
-    many contractions a symmetry will save.
+    Each image of a syndrome is drawn as often as itself, so symmetry saves much only if many were
+    `repeated`. The search keeps the device waiting, so it gets just a part of that share.
     """
     shapes = [part.shape for part in parts_of(model)[1]]
     group = group_for(code, NoiseLayout(shapes[0], (), model.symmetry))
     effort = sum(plan_network(code, shape).path.effort for shape in shapes) // cores_worth(budget)
-    saved = len(keys) * min(1, repeated * min(group.order - 1, _USUAL_IMAGES))
+    allowed = repeated * (repeated + 1 / 8) / 2 * len(keys) * effort
     cost_of_move = _EFFORT_PER_MOVE + code.n**2
     many, few = (each * _EFFORT_PER_MOVE // cost_of_move for each in (_MANY_MOVES, _FEW_MOVES))
-    repaid = min(_SPENT_SHARE * saved * effort // cost_of_move, max(many, _MOVES_EACH * len(keys)))
+    repaid = min(allowed // cost_of_move, max(many, _MOVES_EACH * len(keys)))
     orbits = orbits_around(group, keys, max(repaid, many if thorough else few))
     if orbits.group.generators:  # Here, where the device need not wait for them.
         _ = orbits.frames
