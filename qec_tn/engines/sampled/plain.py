@@ -89,7 +89,8 @@ class _PartSampler:
             effort = _PAULI_EFFORT * width
             share = count * width / _PAULIS_PER_PROGRAM if may_skip_compiling(budget) else np.inf
         else:
-            effort, share = network.path.effort, host_share(network, count, budget)
+            passes = self.operations // max(network.path.operations, 1)
+            effort, share = network.path.effort, host_share(network, passes * count, budget)
         if share < np.inf and stays_on_host((network, slots, words.shape, "draws"), share):
             rows = min(_HOST_BYTES, budget.memory) // (self.bytes_each + words.nbytes)
             feed = Feed((1, int(np.clip(rows, 1, _HOST_ROWS))), 0)
