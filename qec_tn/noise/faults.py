@@ -76,6 +76,13 @@ class Locations:
         sizes = 4 ** np.array(list(map(len, self.qubits)))
         return table[np.nonzero(np.arange(table.shape[1]) < sizes[:, None])].reshape(-1, 4)
 
+    def errors(self, indices: np.ndarray) -> np.ndarray:
+        """The Pauli string that is the product of one index at each location, for each row."""
+        paulis = indices[:, : self.n].astype(np.uint8)
+        for own, layer in zip(indices.T[self.n :], self.layers, strict=True):
+            paulis[:, layer.qubits] ^= pauli.from_index(own, len(layer.qubits))
+        return paulis
+
     def summed(self, values: np.ndarray, add: np.ufunc = np.add) -> np.ndarray:
         """From `values[qubit, pauli]`, the sum over the Paulis of each entry of a table."""
         table = np.zeros((*self.idle.shape, *values.shape[2:]), values.dtype)
