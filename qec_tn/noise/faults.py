@@ -76,9 +76,9 @@ class Locations:
         sizes = 4 ** np.array(list(map(len, self.qubits)))
         return table[np.nonzero(np.arange(table.shape[1]) < sizes[:, None])].reshape(-1, 4)
 
-    def errors(self, indices: np.ndarray) -> np.ndarray:
+    def errors(self, indices: Array) -> np.ndarray:
         """The Pauli string that is the product of one index at each location, for each row."""
-        paulis = indices[:, : self.n].astype(np.uint8)
+        paulis = np.array(indices[:, : self.n], np.uint8)
         for own, layer in zip(indices.T[self.n :], self.layers, strict=True):
             paulis[:, layer.qubits] ^= pauli.from_index(own, len(layer.qubits))
         return paulis
