@@ -15,7 +15,7 @@ from qec_tn import codes, noise
 from qec_tn._util import devices
 from qec_tn._util.budget import Budget
 from qec_tn.network.build.chi import plan_network
-from qec_tn.network.run import batches, launch, threads, workload
+from qec_tn.network.run import batches, feed, launch, threads, workload
 from qec_tn.noise.model import NoiseModel
 
 damping = noise.amplitude_damping
@@ -52,6 +52,24 @@ def test_batches_follow_the_chosen_device_and_not_the_default_backend(monkeypatc
         monkeypatch.setattr(jax, "default_backend", lambda backend=backend: backend)
         assert [batches.largest_batch(1e6, 1e9, each) for each in (cpu, gpu)] == [4, 1000]
         assert [threads.thread_count((8, 1), 1e9, 1, 1e9, each) for each in (cpu, gpu)] == [4, 1]
+
+
+@pytest.mark.parametrize(
+    ("cards", "memory", "shape", "under_way"),
+    [
+        (1, 3e10, (1, 2048), 2),
+        (1, 1e9, (5, 410), 2),
+        (4, 3e10, (4, 2048), 1),
+        (1, 1.5e6, (93, 1), 1),
+    ],
+    ids=["large", "small", "several", "full"],
+)
+def test_the_calls_of_sampling_follow_the_card(cards, memory, shape, under_way):
+    """A row takes about the effort and the bytes of surface(7) under generic noise."""
+    found = feed.device_feed(2**23, 1e6, 1000, Budget(memory, devices=(card(None),) * cards))
+    assert found[:2] == (shape, under_way)
+    assert under_way * shape[1] * 1e6 <= memory
+    assert feed.device_feed(2**23, 1e6, 1000, Budget(3e10)).rows == 16
 
 
 def test_values_are_not_batched_by_the_bytes_of_a_gradient():
@@ -92,6 +110,7 @@ def test_xlas_own_exhaustion_is_recognised():
 @pytest.fixture
 def device(monkeypatch, compiled):
     """It has room for batches of so many `rows`, and lists the sizes that it `refused`."""
+    monkeypatch.setenv("QEC_TN_COMPILE", "always")
     state, run = SimpleNamespace(rows=0, refused=[]), batches._shared_out
 
     def limited(loop, function, chosen, batched):

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import accumulate
 from operator import or_
 
 import numpy as np
@@ -18,6 +19,9 @@ from qec_tn.channels import forms
 from qec_tn.channels.traits import Structure, generated_support
 from qec_tn.noise.layers import LayerShape
 from qec_tn.noise.model import MixtureModel, NoiseModel, NoiseShape
+
+# Along so short an axis, `cumsum` is slow to run in NumPy and slow to compile.
+_FEW_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -72,9 +76,9 @@ class Locations:
         sizes = 4 ** np.array(list(map(len, self.qubits)))
         return table[np.nonzero(np.arange(table.shape[1]) < sizes[:, None])].reshape(-1, 4)
 
-    def errors(self, indices: np.ndarray) -> np.ndarray:
+    def errors(self, indices: Array) -> np.ndarray:
         """The Pauli string that is the product of one index at each location, for each row."""
-        paulis = indices[:, : self.n].astype(np.uint8)
+        paulis = np.array(indices[:, : self.n], np.uint8)
         for own, layer in zip(indices.T[self.n :], self.layers, strict=True):
             paulis[:, layer.qubits] ^= pauli.from_index(own, len(layer.qubits))
         return paulis
@@ -95,7 +99,11 @@ def parts_of(model: NoiseModel | MixtureModel) -> tuple[Array, list[NoiseModel]]
     return np.ones(1), [model]
 
 
-def drawn_indices(chances: Array, points: np.ndarray) -> np.ndarray:
+def drawn_indices(chances: Array, points: Array) -> Array:
     """For each point in [0, 1), an index of the last axis. Never one of chance zero."""
-    cumulative = np.cumsum(np.asarray(chances), axis=-1)
-    return (cumulative[..., :-1] <= (points * cumulative[..., -1])[..., None]).sum(axis=-1)
+    if chances.shape[-1] > _FEW_COLUMNS:
+        cumulative = chances.cumsum(axis=-1)
+        return (cumulative[..., :-1] <= (points * cumulative[..., -1])[..., None]).sum(axis=-1)
+    sums = list(accumulate(chances[..., column] for column in range(chances.shape[-1])))
+    targets = points * sums[-1]
+    return namespace(targets).stack([own <= targets for own in sums])[:-1].sum(axis=0)

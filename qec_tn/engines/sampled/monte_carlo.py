@@ -1,7 +1,7 @@
 """Drawing syndromes and contracting their channels, in rounds that extend each other."""
 
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from qec_tn.engines.engine import Cost, Engine
 from qec_tn.engines.sampled.design import Design, design_for
 from qec_tn.engines.sampled.draws import Draws
 from qec_tn.engines.sampled.kept_syndromes import Basis, SampledSyndromes, optimal_ceiling
-from qec_tn.engines.sampled.outcomes import Outcomes, outcomes_of
+from qec_tn.engines.sampled.outcomes import Outcomes, outcomes_of, sampled_orbits
 from qec_tn.engines.sampled.plain import PlainSource
 from qec_tn.engines.sampled.proposal import Proposal
 from qec_tn.engines.sampled.reach import reach_of
@@ -21,6 +21,8 @@ from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.network.build.chi import plan_network
 from qec_tn.network.build.feasibility import require_chance
+from qec_tn.network.run.feed import joined
+from qec_tn.network.run.threads import Starter, side_threads
 from qec_tn.network.run.workload import fitted, running_bytes, stored_bytes
 from qec_tn.noise.faults import parts_of
 from qec_tn.noise.model import MixtureModel, NoiseModel, is_correlated
@@ -28,6 +30,8 @@ from qec_tn.noise.nesting import Nesting
 from qec_tn.problem import Problem
 from qec_tn.results.estimate import Estimate, fingerprint
 from qec_tn.symmetry.spaces import ListedSyndromes
+
+_MATCHED_AT_ONCE = 256
 
 
 class SyndromeSampling(Engine):
@@ -101,8 +105,7 @@ class Sampler:
         self._costs = ShotCosts(code, model, problem.budget, 1 if sampling.rtol else sampling.shots)
         self._plain_stream = np.random.default_rng(seed)
         self._directed_stream = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
-        self._draws: Any = None
-        self._outcomes: Any = None
+        self._sums: WeightedSums | None = None
         self._shots = self._directed = self._contractions = 0
 
     def cost(self, shots: int) -> tuple[int, int]:
@@ -121,17 +124,11 @@ class Sampler:
 
     def up_to(self, shots: int) -> SampledSyndromes:
         self._costs.plain_operations(shots)
-        draws = Draws.take(self._costs.source, self._plain_stream, shots - self._shots)
-        self._shots = shots
-        if (proposal := self._design.proposal) is not None:
-            count = self._costs.directed(proposal, shots)[0]
-            if count > self._directed:
-                more = Draws.take(proposal, self._directed_stream, count - self._directed)
-                draws, self._directed = draws.joined(more), count
-        self._add(draws)
-        log_plain = self._outcomes.channels.log_probability
-        self._draws = self._draws.completed(self._budget, log_plain)
-        sums = WeightedSums(self._draws, self._outcomes, self._confusion)
+        # What only the host can do runs beside the calls to the device, which keep one order.
+        with side_threads(1) as start:
+            draws, outcomes = self._with(self._next_draws(shots, start), start)
+        draws = draws.completed(self._budget, np.asarray(outcomes.channels.log_probability))
+        self._sums = sums = WeightedSums(draws, outcomes, self._confusion)
         return SampledSyndromes(
             code=self._code,
             shots=shots,
@@ -166,18 +163,42 @@ class Sampler:
         slots = tuple(slot for part in parts for slot in part.slots)
         return slots, numbers, decoder_key(self._code, self._decoder, self._budget), *layers
 
-    def _add(self, draws: Draws) -> None:
-        known = self._draws
-        fresh = draws.keys if known is None else np.setdiff1d(draws.keys, known.keys)
-        self._draws = draws if known is None else known.joined(draws)
-        if len(fresh):
-            found = self._outcomes_of(fresh, thorough=not self._importance and known is None)
-            self._outcomes = found if known is None else self._outcomes.joined(found)
+    def _next_draws(self, shots: int, start: Starter) -> Draws:
+        design, costs = start(lambda: self._design), self._costs
+        draws = Draws.take(partial(costs.source.draw, self._plain_stream), shots - self._shots)
+        self._shots = shots
+        if (proposal := design.result().proposal) is not None:
+            count = costs.directed(proposal, shots)[0]
+            if count > self._directed:
+                draw = partial(proposal.draw, self._budget, self._directed_stream)
+                more = Draws.take(draw, count - self._directed, proposal)
+                draws, self._directed = draws.joined(more), count
+        return draws
 
-    def _outcomes_of(self, keys: np.ndarray, thorough: bool) -> Outcomes:
-        code, budget = self._code, self._budget
-        space = ListedSyndromes(code.tableau, keys, "sampled syndromes")
-        recoveries = decoder_for(code, self._decoder, space, budget).fixed_classes
-        found, contractions = outcomes_of(code, self._model, keys, recoveries, budget, thorough)
-        self._contractions += contractions
-        return found
+    def _with(self, more: Draws, start: Starter) -> tuple[Draws, Outcomes]:
+        """All that is known, once these are added."""
+        code, model, budget, known = self._code, self._model, self._budget, self._sums
+        fresh = np.setdiff1d(more.keys, known.draws.keys) if known else more.keys
+        draws = known.draws.joined(more) if known else more
+        if known and not len(fresh):
+            return draws, known.outcomes
+        thorough = not self._importance and not known
+        orbits = start(partial(sampled_orbits, code, model, fresh, more.repeated, budget, thorough))
+        decoded, basis = self._decoding(fresh, start), start(lambda: self._basis)
+        draws = draws.completed(budget)
+        found = outcomes_of(code, model, fresh, orbits.result(), decoded, budget)
+        self._contractions += len(orbits.result().sizes)
+        basis.result()
+        return draws, known.outcomes.joined(found) if known else found
+
+    def _decoding(self, keys: np.ndarray, start: Starter) -> Callable[[], np.ndarray | None]:
+        def classes(own: np.ndarray) -> np.ndarray | None:
+            space = ListedSyndromes(self._code.tableau, own, "sampled syndromes")
+            return decoder_for(self._code, self._decoder, space, self._budget).fixed_classes
+
+        if self._name != "matching":  # A user's function stays in the user's thread.
+            found = classes(keys)
+            return lambda: found
+        # PyMatching holds Python's lock, which the calls to the device need between slabs.
+        slabs = np.array_split(keys, 1 + len(keys) // _MATCHED_AT_ONCE)
+        return start(lambda: joined(list(map(classes, slabs)))).result
