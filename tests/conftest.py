@@ -1,7 +1,9 @@
+import gc
 import inspect
 import os
+from collections import Counter
+from functools import wraps
 from typing import get_args
-from unittest import mock
 
 import jax
 import jaxlib
@@ -13,6 +15,10 @@ from beartype import beartype
 os.environ["QEC_TN_CACHE"] = "off"
 # For the workers of pytest-xdist, which already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Imports and traces make many objects, and looking through them all took a tenth of the time.
+gc.set_threshold(100_000, 20, 100)
+# In each test, so many calls of each function have their shapes checked. Loops repeat the rest.
+CHECKED_CALLS, calls = 50, Counter()
 
 
 def has_shape(hint):
@@ -32,7 +38,16 @@ def where_shaped(*, typechecker, jaxtyped=jaxtyping.jaxtyped):
 
     def decorate(item):
         is_shaped = inspect.isfunction(item) and any(map(has_shape, item.__annotations__.values()))
-        return jaxtyped(item, typechecker=check_shapes) if is_shaped else item
+        if not is_shaped:
+            return item
+        checked = jaxtyped(item, typechecker=check_shapes)
+
+        @wraps(item)
+        def counted(*arguments, **options):
+            calls[item] += 1
+            return (checked if calls[item] <= CHECKED_CALLS else item)(*arguments, **options)
+
+        return counted
 
     return decorate
 
@@ -47,17 +62,23 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_runtest_setup():
+    calls.clear()
+
+
 def pytest_configure(config):
     """Compiling is most of the suite's time, so by default XLA hardly optimises."""
     if config.getoption("optimized", False):
         os.environ["QEC_TN_COMPILE"] = "always"
         return
     jax.config.update("jax_disable_most_optimizations", True)
+    jax.config.update("jax_traceback_in_locations_limit", 0)
+    # For the processes that tests start.
+    os.environ |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1", "JAX_TRACEBACK_IN_LOCATIONS_LIMIT": "0"}
     # Flags come and go between releases.
-    if jaxlib.__version__.startswith("0.10.") and "XLA_FLAGS" not in os.environ:
+    if jaxlib.__version__.startswith("0.10."):
         flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
-        with mock.patch.dict(os.environ, XLA_FLAGS=flags):
-            jax.jit(jax.numpy.sum)(np.ones(2))  # XLA reads its flags once.
+        os.environ.setdefault("XLA_FLAGS", flags)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Small results keep their digits. The reference is dense, in 150-digit arithmetic."""
 
+from fractions import Fraction
 from itertools import product
 
 import dense
@@ -11,7 +12,7 @@ from compare import approx
 import qec_tn as qec
 from qec_tn import codes, noise
 
-mpmath.mp.dps = 150
+mpmath.mp.dps, UNIT = 150, 10**150
 
 
 def precise_infidelity(code, kraus):
@@ -25,17 +26,20 @@ def precise_infidelity(code, kraus):
             np.moveaxis(np.tensordot(np.array(k, dtype=object), state, (1, qubit)), 0, qubit)
             for state, k in product(states, kraus)
         ]
-    states = np.array([state.ravel() for state in states])
+    # As whole multiples of 1 / UNIT, since sums of integers are far quicker.
+    flat = np.array([state.ravel() for state in states])
+    as_whole = np.frompyfunc(lambda z: (int(z.real * UNIT), int(z.imag * UNIT)), 1, 2)
+    parts = np.hstack(as_whole(flat))
     fidelity = 0
     for recovery in dense.lightest(code).values():
         weights = []
         for logical in dense.PAULIS.values():
-            target = (dense.matrix(recovery) @ encoder @ logical).round().ravel().conj()
-            present = np.flatnonzero(target)
-            overlaps = states[:, present] @ target[present].astype(object)
-            weights.append(sum(abs(overlap) ** 2 for overlap in overlaps) / norm)
+            target = (dense.matrix(recovery) @ encoder @ logical).round().ravel()
+            rows = np.block([[target.real, target.imag], [-target.imag, target.real]]).astype(int)
+            present = np.flatnonzero(rows.any(axis=0))
+            weights.append(((parts[:, present] @ rows.T[present].astype(object)) ** 2).sum())
         fidelity += max(weights)
-    return float(1 - fidelity)
+    return float(1 - Fraction(fidelity, norm * UNIT**2))
 
 
 def damping(gamma):

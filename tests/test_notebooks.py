@@ -31,8 +31,6 @@ def test_notebook(path, parameters, tmp_path, monkeypatch):
         (own,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", []))
         own.source = parameters
 
-    # As in conftest.py: compiling is most of the time.
-    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     # Kernels of the user's own would hide the one of this environment.
     monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path))

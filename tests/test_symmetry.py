@@ -1,6 +1,6 @@
 import json
 import re
-from itertools import permutations, product
+from itertools import compress, permutations, product
 
 import dense
 import numpy as np
@@ -84,15 +84,22 @@ def brute_force_order(code, kraus):
     encoder = dense.encoder(code)
     projector, found = encoder @ encoder.conj().T, set()
     unsigned = [np.abs(dense.ptm_of([gate])).round().tobytes() for gate in CLIFFORDS]
-    allowed = [
-        [[c for c, gate in enumerate(CLIFFORDS) if commutes(gate, a, b)] for b in kraus]
-        for a in kraus
-    ]
+    distinct = {id(each): each for each in kraus}
+    by_pair = {
+        (i, j): [c for c, gate in enumerate(CLIFFORDS) if commutes(gate, a, b)]
+        for (i, a), (j, b) in product(distinct.items(), repeat=2)
+    }
+    allowed = [[by_pair[id(a), id(b)] for b in kraus] for a in kraus]
     for permutation in permutations(range(code.n)):
-        for choice in product(*(allowed[q][target] for q, target in enumerate(permutation))):
-            image = dense_operation(permutation, [CLIFFORDS[c] for c in choice]) @ encoder
-            if np.abs(projector @ image - image).max() < 1e-5:
-                found.add((permutation, tuple(unsigned[c] for c in choice)))
+        options = [allowed[q][target] for q, target in enumerate(permutation)]
+        moved, gates = dense_operation(permutation, [np.eye(2)] * code.n), np.ones((1, 1, 1))
+        for own in options:  # The product of the gates of every choice.
+            gates = np.einsum("aij,bkl->abikjl", gates, np.array(CLIFFORDS)[own])
+            gates = gates.reshape(-1, *[2 * gates.shape[2]] * 2)
+        images = moved @ gates @ encoder
+        keeps = np.abs(projector @ images - images).max(axis=(1, 2)) < 1e-5
+        for choice in compress(product(*options), keeps):
+            found.add((permutation, tuple(unsigned[c] for c in choice)))
     return len(found)
 
 

@@ -23,7 +23,7 @@ from qec_tn.network.run.workload import Network, host_shape, value_bytes
 
 # In seconds on one core. Compiling includes the search for a good path.
 _PER_PROGRAM, _PER_COMPILED_TENSOR = 0.3, 0.03
-_PER_STEP, _PER_EFFORT = 4e-5, 2e-10
+_PER_RUN, _PER_STEP, _PER_EFFORT = 4e-4, 5e-5, 2.5e-10
 # A job that comes nearer to its budget is planned with care.
 _MARGIN = 2
 _REPEATABLE_SHARE = 1 / 20
@@ -48,7 +48,7 @@ def share_of(
     is_ample = _MARGIN * operations <= budget.operations and _MARGIN * held <= budget.memory
     if not is_ample or not may_skip_compiling(budget):
         return float("inf")
-    seconds = _PER_EFFORT * effort + _PER_STEP * batches * tensors
+    seconds = _PER_RUN + _PER_EFFORT * effort + _PER_STEP * batches * tensors
     return seconds / (_PER_PROGRAM + _PER_COMPILED_TENSOR * tensors)
 
 
