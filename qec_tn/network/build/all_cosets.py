@@ -133,7 +133,7 @@ def _plan_cosets(
             free = "".join(i for i in network.output if sliceable and roles[rows_of[i][0]] == _UNIT)
             plans.append(CosetPlan(tableau, structure, diagonal, rows, rows_of, network, free))
             candidates.append((network, sweep))
-    number, path = cheapest_path(candidates)
+    number, path = cheapest_path(candidates, is_brief=sliceable)
     return replace(plans[number], path=path)
 
 

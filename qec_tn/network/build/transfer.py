@@ -117,7 +117,7 @@ def plan_transfer(code: StabilizerCode, transform: bool, switches: PauliSets = (
     searched = [
         unordered(rows, switched if transform else rows, sweep) for rows, switched, sweep in bases
     ]
-    number, path = cheapest_path([(plan.path, sweep) for plan, sweep in searched])
+    number, path = cheapest_path([(plan.path, sweep) for plan, sweep in searched], transform)
     plan = unordered(*bases[number])[0]
     return replace(plan, path=replace(plan.path, steps=path.steps))
 

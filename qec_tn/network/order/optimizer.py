@@ -69,11 +69,16 @@ def with_late_tensors(sweep: Sequence[int], neighbours: Sequence[Sequence[int]])
     return np.argsort([*times, *late], kind="stable").tolist()
 
 
-def cheapest_path(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int, Path]:
-    """Of networks for the same job, each with an order to sweep in: which is best, and its path."""
+def cheapest_path(
+    candidates: Sequence[tuple[Path, Sequence[int]]], is_brief: bool = False
+) -> tuple[int, Path]:
+    """Of networks for the same job, each with an order to sweep in: which is best, and its path.
+
+    A brief search is enough where a large output fixes most of the cost.
+    """
     networks = [network for network, _ in candidates]
     sweeps = [list(map(int, sweep)) for _, sweep in candidates]
-    return _remembered(networks, sweeps, lambda: _searched(networks, sweeps))
+    return _remembered(networks, sweeps, lambda: _searched(networks, sweeps, is_brief))
 
 
 def cheapest_sweep(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[int, Path]:
@@ -134,7 +139,7 @@ def annealed_in_slices(path: Path, size: int) -> Path:
     return _remembered([path], ["slices", size], search)[1]
 
 
-def _searched(networks: list[Path], sweeps: list[list[int]]) -> tuple[int, Path]:
+def _searched(networks: list[Path], sweeps: list[list[int]], is_brief: bool) -> tuple[int, Path]:
     """A sweep and a greedy tree for each network. The best of each kind is improved."""
 
     def best(options: list[tuple[int, Path]]) -> tuple[int, Path]:
@@ -145,6 +150,9 @@ def _searched(networks: list[Path], sweeps: list[list[int]]) -> tuple[int, Path]
     if not hopeful or len(networks[0].inputs) < 3:
         return best(swept)
     kinds = [[(number, _greedy(path)) for number, path in hopeful], hopeful]
+    if is_brief:
+        number, path = best([(number, _refined(path, 6)) for number, path in map(best, kinds)])
+        return number, _improved(path, 0)
     if len(networks[0].inputs) <= _FEW_TENSORS:
         kinds = [[(number, _refined(path, 6)) for number, path in kind] for kind in kinds]
     number, path = best([(number, _improved(path, 0)) for number, path in map(best, kinds)])
