@@ -82,7 +82,7 @@ def test_the_transform_never_returns_a_value_under_its_floor():
 
 def test_the_planner_takes_the_transform_only_where_it_is_accurate(monkeypatch):
     monkeypatch.setattr("qec_tn.engines.engine._QUICK", 0)
-    monkeypatch.setattr("qec_tn.engines.all_at_once._TRANSFORM_HANDICAP", 1e-3)
+    monkeypatch.setattr("qec_tn.engines.walsh_hadamard._TRANSFORM_HANDICAP", 1e-3)
     # A budget of its own keeps this choice out of the caches of other tests.
     strong, weak = (
         qec.logical_noise(codes.five_qubit(), noise.amplitude_damping(gamma), memory_budget=1.02e9)
@@ -94,8 +94,8 @@ def test_the_planner_takes_the_transform_only_where_it_is_accurate(monkeypatch):
 
 def test_a_transform_that_would_lack_the_digits_is_not_even_planned(monkeypatch):
     monkeypatch.setattr("qec_tn.engines.engine._QUICK", 0)
-    monkeypatch.setattr("qec_tn.engines.all_at_once._TRANSFORM_HANDICAP", 1e-9)
-    monkeypatch.delattr("qec_tn.engines.all_at_once.plan_transfer")
+    monkeypatch.setattr("qec_tn.engines.walsh_hadamard._TRANSFORM_HANDICAP", 1e-9)
+    monkeypatch.delattr("qec_tn.engines.walsh_hadamard.plan_transfer")
     for job in (qec.plan, qec.logical_noise):
         assert job(codes.steane(), noise.amplitude_damping(1e-3)).method != "transform"
 

@@ -1,6 +1,5 @@
 """The infidelity from one network for all syndromes. No class is listed until one is asked for."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,8 +8,8 @@ import jax
 import numpy as np
 from jax.tree_util import Partial
 
-from qec_tn._util.arrays import Array, Scalar, is_traced, nan_unless, on_host, remembered
-from qec_tn._util.budget import Budget, TooLargeError, format_count
+from qec_tn._util.arrays import Array, Scalar, is_traced, on_host, remembered
+from qec_tn._util.budget import TooLargeError, format_count
 from qec_tn._util.devices import Devices
 from qec_tn._util.shapes import Process
 from qec_tn.algebra import pauli
@@ -26,7 +25,6 @@ from qec_tn.engines.classes.job import coset_job
 from qec_tn.engines.classes.per_class import SUMMED, advising, effort_of
 from qec_tn.engines.engine import Cost, Engine
 from qec_tn.network.build.all_cosets import plan_cosets
-from qec_tn.network.build.transfer import plan_transfer
 from qec_tn.network.run.batches import sum_batches
 from qec_tn.network.run.contract import guard_gradient
 from qec_tn.network.run.listed import ListedErrors
@@ -40,7 +38,6 @@ from qec_tn.network.run.slices import (
 )
 from qec_tn.network.run.small_jobs import host_share, kernel_unless_small
 from qec_tn.network.run.workload import value_bytes
-from qec_tn.noise.faults import Locations, drawn_indices, parts_of
 from qec_tn.noise.model import NoiseLayout, NoiseShape
 from qec_tn.problem import Problem
 from qec_tn.results.means import Metric
@@ -48,14 +45,7 @@ from qec_tn.results.solution import PENDING, ClassTotals, ClassView, Solution, p
 from qec_tn.results.summary import Summary, format_code
 from qec_tn.symmetry.spaces import Syndrome, all_syndromes, parse_syndrome
 
-# Even when the transform is asked for, a value with fewer digits than this is not returned.
-_LEAST_ACCURACY = 1e-3
-# Unasked, the transform is used only where it gives this relative accuracy.
-_TRANSFORM_ACCURACY = 1e-10
-# The transform may have to be redone by another engine, so it must win by this factor.
-_TRANSFORM_HANDICAP = 2
-# The twirled noise must fail this much more often than the transform needs, in so many draws.
-_TWIRL_MARGIN, _TWIRL_SHOTS = 1.5, 256
+TRANSFORM = "transform"
 # Positions in the output of all cosets are 64-bit integers.
 _MAX_COSET_BITS = 48
 
@@ -93,7 +83,7 @@ class Cosets(Engine):
         return replace(pending, infidelity=pending.failure())
 
     def _plan(self, problem: Problem) -> OpenPlan:
-        _require_few_cosets(problem)
+        require_few_cosets(problem)
         with advising(problem):
             return fitted_slices(self._network(problem.flat, problem.layout.shape), problem.budget)
 
@@ -101,82 +91,13 @@ class Cosets(Engine):
         return plan_cosets(code, shape, True, True)
 
 
-class Transform(Cosets):
-    """One network of transfer matrices, and a Walsh-Hadamard transform. Its error is absolute."""
-
-    name = "transform"
-
-    def objection(self, problem: Problem) -> str | None:
-        objection = super().objection(problem)
-        if (
-            not objection
-            and problem.method == "auto"
-            and problem.layout.shape.structure is Structure.PAULI
-        ):
-            return "Under Pauli noise the transform is no quicker than cosets."
-        return objection
-
-    def effort(self, problem: Problem) -> float:
-        """Where it is likely to lack the digits, it is the last resort."""
-        _require_few_cosets(problem)
-        if problem.method != self.name and not is_traced(problem.model.tables()):
-            needed = transform_error(problem.flat.tableau) / _TRANSFORM_ACCURACY
-            if _twirled_infidelity(problem) < _TWIRL_MARGIN * needed:
-                return math.inf
-        return _TRANSFORM_HANDICAP * super().effort(problem)
-
-    def cost(self, problem: Problem) -> Cost:
-        _require_accuracy(problem.method == self.name or not is_traced(problem.model.tables()))
-        return super().cost(problem)
-
-    def run(self, problem: Problem) -> "SummedChannels":
-        is_asked, floor = problem.method == self.name, transform_error(problem.flat.tableau)
-        _require_accuracy(is_asked or not is_traced(problem.model.tables()))
-        found = super().run(problem)
-        too_small = (
-            _LEAST_ACCURACY if is_asked else _TRANSFORM_ACCURACY
-        ) * found.infidelity < floor
-        _require_accuracy(is_asked or not (is_traced(too_small) or too_small))
-        if not is_traced(too_small) and too_small:
-            raise ValueError(
-                f"The infidelity is too small for method='transform', whose error can reach "
-                f"{floor:.1e}. The default method keeps its relative accuracy."
-            )
-        return replace(found, infidelity=nan_unless(~too_small, found.infidelity))
-
-    def _network(self, code: StabilizerCode, shape: NoiseShape) -> OpenPlan:
-        return plan_transfer(code, True, shape.switch_sets)
-
-
-def _require_few_cosets(problem: Problem) -> None:
+def require_few_cosets(problem: Problem) -> None:
     code, budget, task = problem.flat, problem.budget, "Contracting all syndromes at once"
     with advising(problem):
         if code.n + code.k > _MAX_COSET_BITS:
             raise TooLargeError(f"{task} passes the limit of 2^{_MAX_COSET_BITS} cosets.")
         budget.require_operations(2 ** (code.n + code.k), task)
         budget.require_memory(64 * 4**code.k, task)
-
-
-def _twirled_infidelity(problem: Problem) -> float:
-    """A guess at the infidelity, from a few fixed draws of the twirled noise."""
-    code, model = problem.flat, parts_of(problem.model)[1][0]
-    locations = Locations.of([model])
-    chances = np.asarray(locations.chances(model))
-    errors = drawn_indices(chances, np.random.default_rng(0).random((_TWIRL_SHOTS, code.n)))
-    listed = ListedErrors(
-        code, locations.shape, tuple(range(code.n)), locations.errors(errors), Budget()
-    )
-    weights = listed.blocks(chances)
-    return float(np.mean(1 - weights.max(axis=1) / weights.sum(axis=1)))
-
-
-def _require_accuracy(is_accurate: bool) -> None:
-    if not is_accurate:
-        raise TooLargeError(
-            "Only the transform route fits the budget, and its absolute error is too large for "
-            "this infidelity, or cannot be checked under a JAX transformation. Raise memory_budget "
-            "and max_operations, or pass method='transform' and read rounding_error."
-        )
 
 
 @kernel_unless_small(0, 1, 2, 3)
@@ -219,14 +140,14 @@ class SummedChannels(Solution):
     def failure(self, magnitudes: bool = False) -> Array:
         fixed = self.decoder.fixed_classes
         columns = None if fixed is None else chosen_columns(self.plan, fixed)
-        passed = Structure.GENERAL if self.method == Transform.name else self.structure
+        passed = Structure.GENERAL if self.method == TRANSFORM else self.structure
         noise, inside = self._as_noise(passed)
         share = host_share(self.plan, 1, self.budget)
         static = (self.plan, self.layout.slots, self.budget.devices, magnitudes)
         return _total_failure(share, *static, noise, noise if inside is None else inside, columns)
 
     def rounding_error(self) -> Scalar:
-        if self.method == Transform.name:
+        if self.method == TRANSFORM:
             return transform_error(self.code.tableau)
         still = replace(self, tables=jax.lax.stop_gradient(self.tables), nudged=None)
         return error_per_term(self.code.n) * on_host(still.failure(magnitudes=True))
@@ -267,7 +188,7 @@ class SummedChannels(Solution):
 
     def summary(self) -> Summary:
         error, count = "it keeps its relative accuracy", format_count(2**self.code.tableau.checks)
-        if self.method == Transform.name:
+        if self.method == TRANSFORM:
             error = f"its error is below about {transform_error(self.code.tableau):.0e}"
         title = f"{format_code(self.code)}, {self.decoder.name} decoder: {count} syndromes"
         notes = [f"summed by the {self.method} route; {error}"]

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from qec_tn._util.budget import Budget
 from qec_tn._util.devices import moved_to, working_on
-from qec_tn.engines.all_at_once import Cosets, Transform
+from qec_tn.engines.all_at_once import Cosets
 from qec_tn.engines.chosen import ChosenSyndromes
 from qec_tn.engines.classes.per_class import Classes
 from qec_tn.engines.concatenated.deep import DeepSampling
@@ -15,6 +15,7 @@ from qec_tn.engines.engine import Answer, Cost, Engine, cost_by, with_quickest
 from qec_tn.engines.general_code import States
 from qec_tn.engines.misreading import NoisyReadout
 from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
+from qec_tn.engines.walsh_hadamard import Transform
 from qec_tn.network.run.launch import within_memory
 from qec_tn.problem import Problem
 

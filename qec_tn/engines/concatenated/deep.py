@@ -43,7 +43,7 @@ _MAX_POOL_SHOTS = 512
 # The shots of a repeat are padded to so many significant bits.
 _WIDTH_BITS = 2
 # A level is exact by default if it fits this. It is fixed, so the budget cannot change the draws.
-_QUICK = Budget(memory=4e8, operations=1e9)
+_QUICK_MEMORY, _QUICK_OPERATIONS = 4e8, 1e9
 
 
 class _Block(NamedTuple):
@@ -169,7 +169,8 @@ def _exact_stages(problem: Problem) -> list[tuple[Stage, ...]]:
             "logical_noise takes every level exactly."
         )
     found = [next(stages_by_level(problem))]
-    budget = _QUICK._replace(devices=problem.budget.devices) if wanted is None else problem.budget
+    quick = problem.budget._replace(memory=_QUICK_MEMORY, operations=_QUICK_OPERATIONS)
+    budget = quick if wanted is None else problem.budget
     for level in range(1, wanted or depth - 1):
         try:
             above = stages_above(problem, level, found[-1], budget)

@@ -26,18 +26,20 @@ from qec_tn.network.run.workload import (
 )
 from qec_tn.noise.model import NoiseShape
 
+_TINY_OVERHEAD = 10**6
+
 
 def draft_share(code: StabilizerCode, shape: NoiseShape, count: int, budget: Budget) -> float:
     """The `host_share` of the draft. A job is small if that is under 1."""
     require_chance(code, shape, count, budget)
     if not may_skip_compiling(budget):
         return float("inf")
-    stored, terms = 3 * 16 * count * 16**code.k, tiny_codes.terms_of(code.tableau)
+    stored = 3 * 16 * count * 16**code.k
     if tiny_codes.is_tiny(code.tableau, shape):
-        held = 10**6 + 16 * 4**code.k * (4**code.n + count * 2 ** (code.n + code.k))
-        return share_of(
-            count * 4 ** (code.n + code.k) + terms, stored + held, 2 * terms, 1, code.n, budget
-        )
+        terms, members = tiny_codes.terms_of(code.tableau), 2 ** (code.n + code.k)
+        held = stored + _TINY_OVERHEAD + 16 * 4**code.k * (4**code.n + count * members)
+        # Its budget must also have room for the network that will be compiled.
+        return share_of(count * members**2 + terms, held, 2 * terms, 1, code.n, budget)
     room = budget._replace(memory=budget.memory - stored)
     return host_share(draft_network(code, shape), count, room)
 

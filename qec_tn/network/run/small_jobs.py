@@ -5,9 +5,7 @@ times are estimates and not readings of a clock, so a script makes the same choi
 """
 
 import os
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Hashable
 from typing import Concatenate, ParamSpec
 
 import jax
@@ -26,8 +24,6 @@ _PER_PROGRAM, _PER_COMPILED_TENSOR = 0.3, 0.03
 _PER_RUN, _PER_STEP, _PER_EFFORT = 4e-4, 5e-5, 2.5e-10
 # A job that comes nearer to its budget is planned with care.
 _MARGIN = 2
-_REPEATABLE_SHARE = 1 / 20
-_is_repeatable = ContextVar("is_repeatable", default=False)
 
 Arguments = ParamSpec("Arguments")
 
@@ -63,21 +59,9 @@ def may_skip_compiling(budget: Budget) -> bool:
 
 def stays_on_host(job: Hashable, share: float) -> bool:
     """Counts one more run of the job, which takes this `host_share`."""
-    if _is_repeatable.get():
-        return share < _REPEATABLE_SHARE
     spent = _spent(job)
     spent[0] += share
     return spent[0] < 1
-
-
-@contextmanager
-def repeatable() -> Iterator[None]:
-    """In this scope earlier runs have no say, since they would change the rounding of a result."""
-    token = _is_repeatable.set(True)
-    try:
-        yield
-    finally:
-        _is_repeatable.reset(token)
 
 
 def kernel_unless_small(
