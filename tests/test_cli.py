@@ -81,6 +81,12 @@ def test_thresholds(cli):
         assert json.loads(cli(line + decoder)[1])["threshold"] == approx(0.5, rel=1e-9)
 
 
+def test_a_bounded_threshold(cli):
+    line = "threshold surface:3 --noise depolarizing --versus physical --json"
+    lower, upper = json.loads(cli(f"{line} --max-weight 2")[1])["bounds"]
+    assert lower < json.loads(cli(line)[1])["threshold"] < upper
+
+
 def test_bounds_and_routes(cli):
     line = "run steane --noise amplitude_damping:0.1 --json"
     lower, upper = json.loads(cli(f"{line} --max-weight 1")[1])["bounds"]

@@ -58,8 +58,8 @@ def run(job: Job, code: Code, noise: Noise) -> None:
 
 @app.command()
 @taking(
-    "code noise mix decoder bracket levels outer decoding versus versus_levels reduce method "
-    "readout shots seed memory_budget max_operations devices as_json plot"
+    "code noise mix decoder bracket levels outer decoding versus versus_levels reduce max_weight "
+    "method readout shots seed importance rtol memory_budget max_operations devices as_json plot"
 )
 def threshold(
     job: Job,
@@ -98,7 +98,8 @@ def threshold(
         value = search(codes[0], lambda p: family(p=p), bracket, versus=rival)
     if job.as_json:
         record = job.record(code, noise) | {"decoder": job.decoder, "kind": kind}
-        print_json(record | {"threshold": value, "stderr": value.stderr})
+        record |= {"threshold": value, "stderr": value.stderr}
+        print_json(record | ({"bounds": value.bounds} if value.bounds else {}))
     else:
         print(f"{kind} {value.text()}")
     save_picture(job.plot, partial(qec.plot.threshold, value, x="p"))
