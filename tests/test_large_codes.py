@@ -152,12 +152,22 @@ def test_general_networks_against_the_shortcuts(rng, shape, channel, letters):
     code = codes.surface(*shape)
     error = random_errors(rng, code.n, 1, letters)[0]
     general = noise.compose(
-        channel, noise.amplitude_damping(0.0), noise.from_kraus(dense.damping(1e-40))
+        channel, noise.rotation(1e-40, (1, 2, 3)), noise.from_kraus(dense.damping(1e-40))
     )
     assert qec.plan(code, general, syndromes=1).operations > 2**28
     found, expected = (qec.conditional_channels(code, each, error) for each in (general, channel))
     assert found.log_probability == approx(expected.log_probability, rel=1e-11)
     assert found.normalized().chi == approx(expected.normalized().chi, abs=1e-10)
+
+
+@pytest.mark.slow
+def test_surface_thirteen_and_golay_fit_the_default_budget():
+    assert qec.plan(codes.surface(13), generic(0.1), syndromes=1).peak_memory <= 2e9
+    # So little damping changes no digit, but it takes its own network.
+    flips = noise.pauli(0.02, 0.01, 0.03)
+    channel = noise.compose(flips, noise.amplitude_damping(1e-40))
+    found, expected = (qec.logical_noise(codes.golay(), each) for each in (channel, flips))
+    assert found.infidelity == approx(expected.infidelity, rel=1e-11)
 
 
 @pytest.mark.slow

@@ -77,17 +77,21 @@ QUICK = [
         for name in NOISES
     ],
 )
-def test_compiled_programs_give_the_same_numbers(monkeypatch, compilations, job, name):
+def test_compiled_programs_give_the_same_numbers(monkeypatch, job, name):
     def numbers():
         result = JOBS[job](NOISES[name])
         last = result.conditional(result.classes[-1].representative)
         return result.infidelity, result.average.chi, last.chi, result.rounding_error
 
+    launches, wait = [], jax.block_until_ready
+    monkeypatch.setattr(jax, "block_until_ready", lambda found: launches.append(1) or wait(found))
+    monkeypatch.setenv("QEC_TN_COMPILE", "auto")
+    monkeypatch.setattr(small_jobs, "_spent", lambda _: [0.0])
     on_host = numbers()
-    assert not compilations
+    assert not launches
     monkeypatch.setenv("QEC_TN_COMPILE", "always")
     infidelity, average, last, error = numbers()
-    assert compilations
+    assert launches
     assert on_host[0] == approx(infidelity, rel=1e-12)
     assert on_host[1] == approx(average, abs=1e-14)
     assert on_host[2] == approx(last, abs=1e-12 * abs(last).max())
