@@ -31,11 +31,12 @@ def every_pattern(levels, noise):
     problem = Problem(qec.concatenate(*levels), noise, Budget())
     below = list(stages_by_level(problem))[-2]
     (top,) = stages_above(replace(problem, reduce=False), len(levels) - 1, below, problem.budget)
-    tables = (problem.nesting.first_level()[0].tables(),)
+    tables = (problem.nesting.first_level[0].tables(),)
 
     def run():
         passed = top.type_tables(tables)
-        return pattern_sums.total_failure(top.plan(True), (), passed, passed, *top.diagonal_batches)
+        arguments = (top.plan(True), (), passed, passed, *top.diagonal_batches, None)
+        return pattern_sums.total_failure(top.share(True), *arguments)
 
     return run
 

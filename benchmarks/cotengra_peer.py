@@ -31,7 +31,7 @@ class CotengraPeer:
         self.plan, self.count = replace(plan, path=whole, fold=Fold()), len(errors)
         entries, qubits = site_entries(plan.structure, model.tables()), list(range(code.n))
         by_letter = [
-            qubit_sites(self.plan, entries, qubits, np.full(code.n, letter), False)
+            qubit_sites(self.plan, entries, qubits, np.full((1, code.n), letter), False)
             for letter in range(4)
         ]
         self.sites = []

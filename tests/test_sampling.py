@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 from compare import approx
-from random_inputs import noise_pairs, random_code, random_kraus
+from random_inputs import generic, noise_pairs, random_code, random_kraus
 from scipy import stats
 
 import qec_tn as qec
@@ -142,6 +142,12 @@ def test_large_networks_draw_in_real_parts_what_small_ones_draw(monkeypatch, rng
         drawn.append(np.asarray(traced_anew(model.tables(), points)))
     assert set(drawn[0].ravel()) == {0, 1, 2, 3}
     assert (drawn[0] == drawn[1]).all()
+
+
+def test_a_large_group_saves_contractions_though_few_shots_repeat():
+    run = qec.sample(codes.reed_muller(), generic(0.4), shots=1500, seed=0)
+    assert len(run.syndromes) > 1000
+    assert run.contractions <= 23
 
 
 def test_a_large_code_splits_its_ties_evenly():

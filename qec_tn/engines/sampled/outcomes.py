@@ -130,12 +130,14 @@ def sampled_orbits(
     """As far as they repay the search, unless it is `thorough`.
 
     Each image of a syndrome is drawn as often as itself, so symmetry saves much only if many were
-    `repeated`. The search keeps the device waiting, so it gets just a part of that share.
+    `repeated`. The search keeps the device waiting, so it gets just a part of that share. A
+    group with as many elements as there are syndromes leaves next to no classes.
     """
     shapes = [part.shape for part in parts_of(model)[1]]
     group = group_for(code, NoiseLayout(shapes[0], (), model.symmetry))
     effort = sum(plan_network(code, shape).path.effort for shape in shapes) // cores_worth(budget)
-    allowed = repeated * (repeated + 1 / 8) / 2 * len(keys) * effort
+    share = 1 if group.order >= 2**code.tableau.checks else repeated * (repeated + 1 / 8) / 2
+    allowed = share * len(keys) * effort
     cost_of_move = _EFFORT_PER_MOVE + code.n**2
     many, few = (each * _EFFORT_PER_MOVE // cost_of_move for each in (_MANY_MOVES, _FEW_MOVES))
     repaid = min(allowed // cost_of_move, max(many, _MOVES_EACH * len(keys)))

@@ -229,7 +229,8 @@ def _swept(network: Path, *orders: Sequence[int]) -> Path:
         steps.append((first, second))
         return len(network.inputs) + len(steps) - 1
 
-    reduce(merged, [reduce(merged, order) for order in orders if len(order)])
+    # Each result is taken in at once, so that few are held.
+    reduce(merged, (reduce(merged, order) for order in orders))
     return replace(network, steps=tuple(steps))
 
 

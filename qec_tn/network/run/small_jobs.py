@@ -33,7 +33,8 @@ def host_share(network: Network, count: int, budget: Budget) -> float:
     path, (batches, size) = network.path, host_shape(network, count)
     if path.sliced:
         return float("inf")
-    held = value_bytes(network) + 4 * size * max(path.row_entries) * network.entry_bytes
+    each = (path.peak_entries + 2 * max(path.row_entries)) * network.entry_bytes
+    held = max(value_bytes(network), size * each)
     effort = path.effort_of_rows(count, NUMPY_ENTRY_COST) * network.entry_bytes / 16
     return share_of(count * path.operations, held, effort, batches, len(path.inputs), budget)
 
