@@ -77,7 +77,7 @@ def test_values_are_not_batched_by_the_bytes_of_a_gradient():
     plan = plan_network(code, NoiseModel(damping(0.1), code.n).shape)
     room = 64 * workload.value_bytes(plan)
     assert workload.shape_for(plan, 64, room, (card(None),)) == (1, 64)
-    rows = workload.gradient_rows_for(plan, 64, room, (card(None),))
+    rows = workload.gradient_rows_for(plan, 64, room)
     assert rows * workload.gradient_bytes(plan) <= room < 64 * workload.gradient_bytes(plan)
 
 

@@ -132,7 +132,7 @@ def _upper_level(
     # Devices give only their kind here: the blocks are too few to be worth sharing out.
     room = budget.memory / 2
     size = shape_for(plan, len(tables), room, budget.devices[:1])[1]
-    piece = gradient_rows_for(plan, size, room, budget.devices) or size
+    piece = gradient_rows_for(plan, size, room) or size
     return _contract_each(plan, guard_gradient(plan, tables, budget), workload, size, piece)
 
 

@@ -35,7 +35,7 @@ def in_batches(plan: CosetPlan, rows: np.ndarray, budget: Budget) -> np.ndarray:
 
 def gradient_rows(plan: CosetPlan, batches: Array, budget: Budget) -> int | None:
     """How many patterns of one of these batches a gradient has room for, if not for all."""
-    return gradient_rows_for(plan, batches.shape[1], _BATCH_SHARE * budget.memory, budget.devices)
+    return gradient_rows_for(plan, batches.shape[1], _BATCH_SHARE * budget.memory)
 
 
 def contract_patterns(

@@ -16,7 +16,6 @@ from qec_tn.network.run.launch import DeviceFullError, kernel
 
 # In multiply-adds: about ten times the cost of starting a thread.
 _MIN_EFFORT_EACH = 2**22
-_WIDENING_EACH, _MAX_WIDENING = 6, 48
 
 Item = TypeVar("Item")
 
@@ -34,11 +33,6 @@ def thread_count(
     batches, items = shape
     effort, size = items * effort_each, items * bytes_each
     return max(1, int(min(_cores(), batches, batches * effort // _MIN_EFFORT_EACH, room // size)))
-
-
-def batch_widening() -> int:
-    """How many times larger a batch must be for XLA itself to spread its steps over the cores."""
-    return 1 if _cores() == 1 else min(_WIDENING_EACH * _cores(), _MAX_WIDENING)
 
 
 def in_threads(function: Callable[[Array], Value], batches: Array, threads: int) -> Value:

@@ -18,7 +18,7 @@ from qec_tn.network.build.feasibility import require_chance
 from qec_tn.network.order.path import Path
 from qec_tn.network.order.slicing import sliced
 from qec_tn.network.run.batches import batch_shape, cut, largest_batch
-from qec_tn.network.run.threads import batch_widening, thread_count
+from qec_tn.network.run.threads import thread_count
 from qec_tn.noise.model import NoiseShape
 
 _HOST_BATCH_ENTRIES = 2**18
@@ -89,11 +89,9 @@ def host_shape(network: Network, count: int) -> tuple[int, int]:
     return batches, max(1, -(-count // batches))
 
 
-def gradient_rows_for(
-    network: Network, size: int, room: float, devices: Devices = ()
-) -> int | None:
+def gradient_rows_for(network: Network, size: int, room: float) -> int | None:
     """How many rows of a batch a gradient has room for. None if it has room for all."""
-    rows = largest_batch(gradient_bytes(network), room, devices)
+    rows = max(1, int(room // gradient_bytes(network)))
     return rows if rows < size else None
 
 
@@ -172,13 +170,10 @@ def prepare(
     room = budget.memory - stored_bytes(plan, len(recoveries))
     count, ways = int(possible.sum()), len(budget.devices)
     shares = ways if plan.path.loops and 0 < count < ways else 1
-    # In a caller's program we have no threads of our own.
-    traffic = traffic_bytes(plan) / (1 if budget.devices or budget.asked else batch_widening())
-    shape = batch_shape(count, value_bytes(plan), room, budget.devices, traffic)
-    shape = (count, 1) if shares > 1 else shape
+    shape = (count, 1) if shares > 1 else shape_for(plan, count, room, budget.devices)
     shape = host_shape(plan, count) if is_on_host else shape
     rows = np.where(possible, np.cumsum(possible) - 1, math.prod(shape)).astype(np.int32)
-    held, traffic = shape[1] * value_bytes(plan), shape[1] * traffic
+    held, traffic = shape[1] * value_bytes(plan), shape[1] * traffic_bytes(plan)
     points = largest_batch(held, room, budget.devices, traffic)
     return Workload(
         cut(errors[possible], shape),
@@ -189,7 +184,7 @@ def prepare(
         points=points,
         point_threads=thread_count((_MANY, 1), _MANY, points * held, room, budget.devices),
         threads=threads_for(plan, shape, room, budget.devices),
-        gradient_rows=gradient_rows_for(plan, shape[1], room, budget.devices),
+        gradient_rows=gradient_rows_for(plan, shape[1], room),
         devices_asked=budget.asked,
         shares=shares,
         is_on_host=is_on_host,
