@@ -89,7 +89,7 @@ def damping():
 
 
 def sliced():
-    """It takes a quarter of an hour, so it runs only if it is named."""
+    """It takes about twenty minutes, so it runs only if it is named."""
     print_header("One syndrome in slices", "Noise", "d", "Budget", "Operations", "First call")
     for name, d, budget in [
         ("damping", 15, "auto"),
