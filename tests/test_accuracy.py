@@ -29,7 +29,7 @@ def precise_infidelity(code, kraus):
     # As whole multiples of 1 / UNIT, since sums of integers are far quicker.
     flat = np.array([state.ravel() for state in states])
     as_whole = np.frompyfunc(lambda z: (int(z.real * UNIT), int(z.imag * UNIT)), 1, 2)
-    parts = np.hstack(as_whole(flat))
+    parts = np.hstack(as_whole(flat * mpmath.mpf(1)))
     fidelity = 0
     for recovery in dense.lightest(code).values():
         weights = []
