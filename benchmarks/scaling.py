@@ -92,7 +92,6 @@ def sliced():
     """It takes about twenty minutes, so it runs only if it is named."""
     print_header("One syndrome in slices", "Noise", "d", "Budget", "Operations", "First call")
     for name, d, budget in [
-        ("damping", 15, "auto"),
         ("damping", 15, "4GB"),
         ("general", 13, "auto"),
     ]:
