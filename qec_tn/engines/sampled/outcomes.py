@@ -75,8 +75,8 @@ class Outcomes:
         )
 
 
-class _Contracted(NamedTuple):
-    """Blocks after a recovery of logical class 0."""
+class Contracted(NamedTuple):
+    """Blocks after a recovery of logical class 0. A chi matrix is short of 2^exponent."""
 
     structure: Structure
     blocks: Array
@@ -97,13 +97,30 @@ def outcomes_of(
 ) -> Outcomes:
     """`decoded` gives a fixed decoder's classes. It is called once the device is done."""
     found, recoveries = _contracted(code, model, orbits, keys, budget), decoded()
+    inside = None
+    if recoveries is None and is_traced(found.blocks) and _may_be_at_an_edge(model):
+        inside = _contracted(code, model, orbits, keys, budget, nudged=True).weights
+    return decoded_outcomes(code, keys, found, recoveries, budget, inside)
+
+
+def decoded_outcomes(
+    code: StabilizerCode,
+    keys: np.ndarray,
+    found: Contracted,
+    recoveries: np.ndarray | None,
+    budget: Budget,
+    inside: Array | None = None,
+) -> Outcomes:
+    """After a fixed decoder's logical classes, or with None after the best ones.
+
+    For traced blocks, the weights just `inside` a parameter's range decide between tied classes.
+    """
     tableau, classes = code.tableau, np.arange(4**code.k)
     if recoveries is not None:
         winners = classes == recoveries[:, None]
     elif is_traced(found.blocks):
         winners = optimal.tied_for_best(found.weights)
-        if _may_be_at_an_edge(model):
-            inside = _contracted(code, model, orbits, keys, budget, nudged=True).weights
+        if inside is not None:
             winners = optimal.tied_for_best(namespace(winners).where(winners, inside, -1.0))
     else:
         winners = optimal.tied_for_best(found.weights)
@@ -154,7 +171,7 @@ def _contracted(
     keys: np.ndarray,
     budget: Budget,
     nudged: bool = False,
-) -> _Contracted:
+) -> Contracted:
     weights, parts = parts_of(model)
     space = cast(ListedSyndromes, orbits.space)
     octets, found = octets_of(space.keys[orbits.representatives]), []
@@ -171,13 +188,13 @@ def _contracted(
         structure, (own, exponents) = Structure.GENERAL, mixed(weights, chis, [e for _, e in found])
 
     if not orbits.group.generators:
-        return _Contracted(structure, own, primal(exponents))
+        return Contracted(structure, own, primal(exponents))
     indices, frames = space.keys.searchsorted(keys), orbits.frames
     labels, inverses = orbits.labels[indices], frames.inverse_tables[frames.cliffords[indices]]
     turned = blocks.transformed(
         structure, own[labels], frames.pull_back(indices, 0 * indices), inverses
     )
-    return _Contracted(structure, turned, primal(exponents)[labels])
+    return Contracted(structure, turned, primal(exponents)[labels])
 
 
 def _may_be_at_an_edge(model: NoiseModel | MixtureModel) -> bool:
