@@ -13,7 +13,7 @@ from random_inputs import random_kraus
 import qec_tn as qec
 from qec_tn.algebra import gf2
 from qec_tn.decoders import optimal
-from qec_tn.network.run import threads
+from qec_tn.network.run import batches, threads
 from qec_tn.network.run.tensors import Tensor, multiply
 
 
@@ -37,6 +37,14 @@ def test_complex_products_in_real_parts(rng, sizes):
     )
     expected = np.einsum("nsb,obs->obn", first, second).ravel()
     assert multiply(*tensors, "bno").result("obn")[0] == approx(expected, abs=1e-12)
+
+
+def tilted(angle):
+    return qec.noise.rotation(angle, (1, 2, 3))
+
+
+def tilted_damping(x):
+    return qec.noise.compose(qec.noise.amplitude_damping(x), tilted(x))
 
 
 @pytest.fixture
@@ -81,6 +89,25 @@ def test_threads_under_a_callers_vmap(shares):
     expected = [dense.Dense(code, [dense.damping(x)] * 5).optimal_infidelity() for x in rates]
     assert jax.vmap(infidelity)(rates) == approx(expected, rel=1e-10)
     assert shares == [3]
+
+
+@pytest.mark.parametrize("family", [qec.noise.depolarizing, tilted, tilted_damping])
+def test_threads_under_a_callers_grad(family, shares, monkeypatch, rng):
+    def chances(x):
+        return qec.conditional_channels(code, family(x), errors, memory_budget=1.04e9).ptm[:, 1, 1]
+
+    monkeypatch.setattr(batches, "_CPU_BATCH_BYTES", 1)  # Seven batches, for three threads.
+    code, weights = qec.codes.five_qubit(), rng.normal(size=7)
+    errors = ["".join(rng.choice(list("IXYZ"), 5)) for _ in range(7)]
+    slopes = (chances(0.2 + 1e-6) - chances(0.2 - 1e-6)) / 2e-6
+    shares.clear()
+    assert jax.grad(lambda x: weights @ chances(x))(0.2) == approx(weights @ slopes, rel=1e-6)
+    assert shares == [3, 3]
+    if family is qec.noise.depolarizing:  # The other ways to use that linear map.
+        line = jax.linearize(chances, 0.2)[1]
+        ways = jax.jacrev(chances)(0.2), line(1.0), jax.jit(line)(1.0), jax.jacfwd(line)(1.0)
+        for found in (*ways, jax.vmap(line)(np.ones(1))[0]):
+            assert found == approx(slopes, abs=1e-8)
 
 
 def test_threads_in_a_sweep(shares):

@@ -42,9 +42,13 @@ def batch_shape(
 ) -> tuple[int, int]:
     """The number and the size of equal batches that hold `count` items. `room` is per device."""
     ways = len(devices) if count > 1 and devices else 1
-    largest = largest_batch(bytes_each, room, devices, traffic_each)
-    batches = ways * max(1, math.ceil(count / ways / largest))
-    return batches, max(1, math.ceil(count / batches))
+    return even_shape(count, largest_batch(bytes_each, room, devices, traffic_each), ways)
+
+
+def even_shape(count: int, largest: int, ways: int = 1) -> tuple[int, int]:
+    """The fewest equal batches of at most the `largest` size. Their number divides by `ways`."""
+    batches = ways * max(1, -(-count // (ways * largest)))
+    return batches, max(1, -(-count // batches))
 
 
 def cut(rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -107,13 +111,20 @@ def vmapped_in_turns(
 
 
 def differentiated_as(
-    function: Callable[..., Value], twin: Callable[..., Value]
+    function: Callable[..., Value],
+    twin: Callable[..., Value],
+    of_known: Callable[..., tuple[Value, Value]] | None = None,
 ) -> Callable[..., Value]:
-    """The function, with derivatives in its first argument taken through an equal one."""
+    """The function, with derivatives in its first argument taken through an equal one.
+
+    At a point that is not traced, `of_known` takes the arguments and the tangent, if it is given.
+    """
     differentiable = jax.custom_jvp(function)
 
     @differentiable.defjvp
     def slope(primals: tuple[Array, object], tangents: tuple[Array, object]) -> tuple[Value, Value]:
+        if of_known and not is_traced(*jax.tree.leaves(primals)):
+            return of_known(*primals, tangents[0])
         return jax.jvp(lambda values: twin(values, primals[1]), primals[:1], tangents[:1])
 
     return differentiable
@@ -126,16 +137,15 @@ def in_pieces(function: Callable[[Array], Value], size: int | None) -> Callable[
         count = len(rows)
         if size is None or size >= count:
             return function(rows)
-        stacked = jax.lax.map(_recomputed(function), (pick(rows, _turns(count, size)),))
+        stacked = jax.lax.map(_recomputed(function), (pick(rows, turns(count, size)),))
         return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[:count], stacked)
 
     return of_batch
 
 
-def _turns(count: int, size: int) -> np.ndarray:
-    """The numbers below `count`, in equal rows of at most `size`. The last row may start again."""
-    turns = -(-count // size)
-    return np.resize(np.arange(count), (turns, -(-count // turns)))
+def turns(count: int, size: int, ways: int = 1) -> np.ndarray:
+    """The numbers below `count`, in `even_shape`. The last rows may start again."""
+    return np.resize(np.arange(count), even_shape(count, size, ways))
 
 
 def _recomputed(function: Callable[..., Value]) -> Callable[..., Value]:

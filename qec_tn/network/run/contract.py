@@ -8,18 +8,26 @@ import jax
 import numpy as np
 from jax.tree_util import Partial
 
-from qec_tn._util.arrays import Array, absolute, is_traced, namespace, pick
+from qec_tn._util.arrays import Array, absolute, added, is_traced, namespace, pick
 from qec_tn._util.budget import Budget
 from qec_tn._util.devices import Devices, sharded_by_compiler
 from qec_tn._util.shapes import Blocks, Exponents, Tables
 from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.network.build.chi import Plan
-from qec_tn.network.run.batches import differentiated_as, in_pieces, map_batches, vmapped_in_turns
+from qec_tn.network.run.batches import (
+    differentiated_as,
+    in_pieces,
+    map_batches,
+    turns,
+    vmapped_in_turns,
+)
 from qec_tn.network.run.execution import Execution, added_rows
+from qec_tn.network.run.feed import merged
 from qec_tn.network.run.launch import kernel
+from qec_tn.network.run.pullbacks import is_forward_mode, pushed
 from qec_tn.network.run.site_lookup import hermitian, layer_sites, qubit_sites, site_entries
-from qec_tn.network.run.threads import in_threads
+from qec_tn.network.run.threads import in_threads, streamed
 from qec_tn.network.run.workload import Network, Workload, gradient_bytes
 
 
@@ -54,7 +62,9 @@ def _in_turns(
         in_turns = vmapped_in_turns(
             lambda own, work: of_tables(own, work), workload.points, threaded
         )
-        return sharded_by_compiler(differentiated_as(in_turns, sloped))(tables, workload)
+        is_shared = workload.gradient_threads > 1 and not is_forward_mode(tables)
+        of_known = partial(_with_threaded_slope, plan, magnitudes, rescale) if is_shared else None
+        return sharded_by_compiler(differentiated_as(in_turns, sloped, of_known))(tables, workload)
     if workload.is_on_host:
         with np.errstate(over="ignore", invalid="ignore"):  # A compiled program is silent too.
             return _contract(plan, np.asarray(tables), workload, magnitudes, rescale, None)
@@ -66,16 +76,50 @@ def _in_turns(
     return _blocks(plan, magnitudes, rescale, raw, exponents, jax.device_get(workload))
 
 
+def _with_threaded_slope(
+    plan: Plan, magnitudes: bool, rescale: bool, tables: Array, workload: Workload, tangent: Array
+) -> tuple[tuple[Array, Array | None], tuple[Array, Array | None]]:
+    """A caller's `grad` outside `jit`: both passes run on several threads."""
+
+    def forward(own: Array) -> Array:
+        def of_tables(values: Array) -> Array:
+            return _compiled_contract(plan, values, workload, magnitudes, rescale, None)[0]
+
+        return jax.jvp(of_tables, (tables,), (own,))[1]
+
+    def backward(slopes: Array) -> Array:
+        of_part = partial(_compiled_pullback, plan, magnitudes, rescale, tables, slopes)
+        if is_traced(slopes):
+            return of_part(workload)
+        threads = workload.gradient_threads
+        return added(streamed(of_part, workload.split(threads), threads))
+
+    found, exponents = _in_turns(plan, tables, workload, magnitudes, rescale)
+    unmoved = None if exponents is None else np.zeros(exponents.shape, jax.dtypes.float0)
+    return (found, exponents), (pushed(tangent, found, forward, backward), unmoved)
+
+
+@kernel
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _compiled_pullback(
+    plan: Plan, magnitudes: bool, rescale: bool, tables: Array, slopes: Array, workload: Workload
+) -> Array:
+    _, back = jax.vjp(
+        lambda own: _contract(plan, own, workload, magnitudes, rescale, None)[0], tables
+    )
+    return back(slopes)[0]
+
+
 def _of_points(
     plan: Plan, magnitudes: bool, rescale: bool, points: Array, workload: Workload
 ) -> tuple[Array, Array | None]:
     """The noise tables of a caller's `vmap`, on several threads."""
     count, threads = len(points), workload.point_threads
-    batches = threads * -(-count // (threads * workload.points))
-    rows = np.resize(np.arange(count), (batches, -(-count // batches)))
     of_batches = partial(_compiled_points, plan, magnitudes, rescale, workload)
-    found = in_threads(of_batches, np.asarray(points)[rows], threads)
-    return jax.tree.map(lambda x: x.reshape(rows.size, *x.shape[2:])[:count], found)
+    found = in_threads(
+        of_batches, np.asarray(points)[turns(count, workload.points, threads)], threads
+    )
+    return jax.tree.map(lambda x: merged(x)[:count], found)
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))

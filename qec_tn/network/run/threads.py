@@ -28,11 +28,16 @@ def thread_count(
     shape: tuple[int, int], effort_each: float, bytes_each: float, room: float, devices: Devices
 ) -> int:
     """`shape` is from `batch_shape`. The effort and the bytes are those of one item."""
+    batches, items = shape
+    repaid = min(batches, int(batches * items * effort_each // _MIN_EFFORT_EACH))
+    return max(1, min(repaid, most_threads(items * bytes_each, room, devices)))
+
+
+def most_threads(bytes_each: float, room: float, devices: Devices) -> int:
+    """However much work there is. The bytes are those of one thread."""
     if len(devices) > 1 or not is_cpu(devices):
         return 1
-    batches, items = shape
-    effort, size = items * effort_each, items * bytes_each
-    return max(1, int(min(_cores(), batches, batches * effort // _MIN_EFFORT_EACH, room // size)))
+    return max(1, int(min(_cores(), room // bytes_each)))
 
 
 def in_threads(function: Callable[[Array], Value], batches: Array, threads: int) -> Value:

@@ -1,6 +1,7 @@
 """Fitting a plan to the memory budget, and cutting a list of recoveries into batches."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -17,12 +18,11 @@ from qec_tn.network.build.chi import Plan, plan_network
 from qec_tn.network.build.feasibility import require_chance
 from qec_tn.network.order.path import Path
 from qec_tn.network.order.slicing import sliced
-from qec_tn.network.run.batches import batch_shape, cut, largest_batch
-from qec_tn.network.run.threads import thread_count
+from qec_tn.network.run.batches import batch_shape, cut, even_shape, largest_batch
+from qec_tn.network.run.threads import most_threads, thread_count
 from qec_tn.noise.model import NoiseShape
 
 _HOST_BATCH_ENTRIES = 2**18
-_MANY = 2**20
 _HOST_SLAB = 1 << 16
 _GRADIENT_SLOWDOWN = 4
 
@@ -45,8 +45,8 @@ class Workload:
 
     Outside any transformation, `threads` batches run at once. Under a caller's `vmap`, each of
     `point_threads` takes so many `points` at a time. A gradient takes `gradient_rows` of a batch at
-    a time, or all if that is None. The slices of each batch are dealt to so many `shares`, so that
-    a few syndromes keep all devices busy.
+    a time, or all if that is None, and outside `jit` it has `gradient_threads`. The slices of each
+    batch are dealt to so many `shares`, so that a few syndromes keep all devices busy.
     """
 
     choices: Array
@@ -57,10 +57,21 @@ class Workload:
     points: int = field(metadata={"static": True})
     threads: int = field(metadata={"static": True})
     point_threads: int = field(metadata={"static": True})
+    gradient_threads: int = field(metadata={"static": True})
     gradient_rows: int | None = field(metadata={"static": True})
     devices_asked: bool = field(metadata={"static": True})
     shares: int = field(metadata={"static": True})
     is_on_host: bool = field(metadata={"static": True})
+
+    def split(self, ways: int) -> Iterator["Workload"]:
+        """Parts of one shape, whose results add up to those of the whole."""
+        choices, rows = np.asarray(self.choices), np.asarray(self.rows)
+        count, size = choices.shape[:2]
+        parts = cut(choices, even_shape(count, -(-count // ways)))
+        each = parts.shape[1] * size
+        for number, own in enumerate(parts):
+            is_here = (rows // each == number) & (rows < count * size)
+            yield replace(self, choices=own, rows=np.where(is_here, rows % each, each))
 
 
 def value_bytes(network: Network) -> int:
@@ -85,8 +96,7 @@ def shape_for(network: Network, count: int, room: float, devices: Devices) -> tu
 
 def host_shape(network: Network, count: int) -> tuple[int, int]:
     """NumPy's batches are larger than XLA's, since each of its steps has a fixed cost."""
-    batches = max(1, -(-count // max(1, _HOST_BATCH_ENTRIES // max(1, *network.path.row_entries))))
-    return batches, max(1, -(-count // batches))
+    return even_shape(count, max(1, _HOST_BATCH_ENTRIES // max(1, *network.path.row_entries)))
 
 
 def gradient_rows_for(network: Network, size: int, room: float) -> int | None:
@@ -182,8 +192,11 @@ def prepare(
         slots,
         budget.devices,
         points=points,
-        point_threads=thread_count((_MANY, 1), _MANY, points * held, room, budget.devices),
+        point_threads=most_threads(points * held, room, budget.devices),
         threads=threads_for(plan, shape, room, budget.devices),
+        gradient_threads=thread_count(
+            shape, plan.path.effort, gradient_bytes(plan), room, budget.devices
+        ),
         gradient_rows=gradient_rows_for(plan, shape[1], room),
         devices_asked=budget.asked,
         shares=shares,
