@@ -175,6 +175,14 @@ def test_short_logical_operators_are_kept(write):
         assert code == StabilizerCode(["ZZ"], "YY", "ZI")
 
 
+def test_logical_operators_by_the_name_of_their_qubit(write):
+    logicals = {"q0": {"x": "XXII", "z": "ZIZI"}, "other": {"Z": "ZZII", "X": "XIXI"}}
+    code = codes.load(write(json.dumps({"stabilizers": ["XXXX", "ZZZZ"], "logicals": logicals})))
+    assert code == StabilizerCode(["XXXX", "ZZZZ"], ["XXII", "XIXI"], ["ZIZI", "ZZII"])
+    with pytest.raises(ValueError, match="logical"):  # They are not taken for stabilizers.
+        codes.load(write(json.dumps({"logicals": {"q0": {"x": "XX", "z": "ZZ"}}})))
+
+
 @pytest.mark.parametrize("key", ["hz", "logical_x", "gauge"])
 @pytest.mark.parametrize(
     "value",

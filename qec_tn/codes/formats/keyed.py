@@ -8,7 +8,7 @@ import numpy as np
 
 from qec_tn._util.reading import Keyed, Line, naming, words_of
 from qec_tn.codes.formats.contents import Listing, count_of
-from qec_tn.codes.formats.labels import STABILIZERS, Label, label_of, named_half
+from qec_tn.codes.formats.labels import LOGICALS, STABILIZERS, Label, label_of, named_half
 from qec_tn.codes.formats.notes import Size
 from qec_tn.codes.formats.values import is_data, is_whole, to_rows
 from qec_tn.codes.size import MAX_QUBITS
@@ -102,7 +102,9 @@ def _blocks(
             own = None if is_parameter else label_of(key)
             if own and item is None and own.role and own.role != STABILIZERS:
                 continue  # As programs write logical operators that were not given.
-            is_row = key in named_rows or (label and key.isdigit())
+            is_row = key in named_rows or (
+                label and (key.isdigit() or _is_pair(label, words, item))
+            )
             if not (own or is_row) and _DESCRIPTIVE.search(words) and not _has_labels(item):
                 listing.notes += [Keyed(0, f"{key}: {item}")] if isinstance(item, str) else []
             elif own or is_row or isinstance(item, dict | list | np.ndarray) or is_data(item):
@@ -111,6 +113,13 @@ def _blocks(
                 yield from _blocks(item, inner, inherited, place, listing, is_inside or bool(own))
             elif item is not None and item is not False:
                 listing.notes.append(Keyed(0, f"{key}: {item}"))
+
+
+def _is_pair(label: Label, words: str, value: object) -> bool:
+    """Such as "q0": {"x": ..., "z": ...}, for one logical qubit."""
+    if label.role != LOGICALS or not isinstance(value, dict) or _DESCRIPTIVE.search(words):
+        return False
+    return any((own := label_of(key)) and own.letter for key in value)
 
 
 def _named_rows(entries: dict[str, object]) -> list[str]:
