@@ -132,14 +132,15 @@ def test_the_samplers_lower_for_cuda(monkeypatch, code, channel, kernels):
 
         return launched
 
-    compiled = feed._compiled
+    compiled, by_columns = feed._compiled, feed._compiled_columns
+    monkeypatch.setattr(feed, "_compiled_columns", lambda *given: lowering(by_columns(*given)))
     monkeypatch.setenv("QEC_TN_COMPILE", "always")
     monkeypatch.setattr(feed, "_compiled", lambda *given: lowering(compiled(*given)))
     for name in ("_patterns", "_contract_each", "_corrected_sums"):
         monkeypatch.setattr(deep, name, lowering(getattr(deep, name)))
     options = {"exact_levels": 1} if code.n > 3 else {}
     qec.sample(code, channel, shots=2, seed=0, **options)
-    assert lowered == kernels
+    assert lowered == kernels | (set() if options else {"_recovered", "_plain_sum"})
 
 
 def test_devices_must_be_devices():

@@ -9,7 +9,9 @@ from random_inputs import generic, noise_pairs, random_code, random_kraus
 
 import qec_tn as qec
 from qec_tn import codes, noise
-from qec_tn.network.run import small_jobs
+from qec_tn.decoders import ties
+from qec_tn.engines.sampled import weighted
+from qec_tn.network.run import feed, small_jobs
 
 
 @pytest.fixture
@@ -49,6 +51,35 @@ def test_a_job_is_compiled_once_when_it_has_cost_as_much(rng, compilations, monk
         )
         counts.append(len(compilations))
     assert counts == [0] * 3 + [1] * 5
+
+
+@pytest.mark.filterwarnings("ignore::qec_tn.SamplingWarning")
+@pytest.mark.parametrize("table_bits", [0, 24], ids=["even ties", "lightest"])
+def test_sampled_syndromes_are_decoded_and_summed_in_calls_of_one_shape(
+    compilations, monkeypatch, table_bits
+):
+    def run(shots):
+        return qec.sample(code, noise.amplitude_damping(0.3), shots=shots, seed=0, importance=False)
+
+    monkeypatch.setattr(ties, "_MAX_TABLE_BITS", table_bits)
+    monkeypatch.setattr(feed, "_MOST_ROWS", 3)
+    code = codes.four_two_two()
+    expected = [run(300), run(3)]
+    assert len(expected[0].syndromes) == 4 and not compilations
+    monkeypatch.setattr(feed, "share_of", lambda *_: np.inf)
+    counts = []
+    for other in expected:
+        found = run(other.shots)
+        assert found.channels.chi == approx(other.channels.chi, abs=1e-15)
+        assert found.average.chi == approx(other.average.chi, abs=1e-15)
+        counts.append(len(compilations))
+    assert counts[0] == counts[1] > 0
+
+
+def test_the_sum_over_tied_recoveries_lowers_for_cuda():
+    arrays = np.zeros((3, 4, 4), complex), np.ones(3), np.ones((3, 4), bool)
+    exported = jax.export.export(jax.jit(weighted._corrected_sum), platforms=["cuda"])(*arrays)
+    assert "dot_general" in exported.mlir_module()
 
 
 NESTED = qec.concatenate(codes.three_qubit(), codes.four_two_two())

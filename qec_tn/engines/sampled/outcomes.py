@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from qec_tn._util.arrays import Array, is_traced, namespace, on_host, primal
+from qec_tn._util.arrays import Array, is_traced, namespace, on_host, primal, remembered
 from qec_tn._util.budget import Budget
 from qec_tn.channels import blocks, checks, forms
 from qec_tn.channels.scaled import ScaledChannel
@@ -17,7 +17,7 @@ from qec_tn.engines.classes.job import group_for
 from qec_tn.engines.sampled.keys import octets_of
 from qec_tn.network.build.chi import plan_network
 from qec_tn.network.run.chunks import contract_listed
-from qec_tn.network.run.feed import cores_worth
+from qec_tn.network.run.feed import cores_worth, of_columns
 from qec_tn.noise.faults import parts_of
 from qec_tn.noise.model import MixtureModel, NoiseLayout, NoiseModel, mixed
 from qec_tn.symmetry.closure import orbits_around
@@ -50,10 +50,12 @@ class Outcomes:
         return ScaledChannel(self.chis, self.exponents)
 
     @property
+    @remembered
     def traces(self) -> Array:
         return forms.diagonal(self.chis).sum(axis=1)
 
     @property
+    @remembered
     def failures(self) -> Array:
         """Without their exponents. Tied recoveries share the slope."""
         losing = 1 - self.winners / self.winners.sum(axis=1, keepdims=True)
@@ -116,24 +118,42 @@ def decoded_outcomes(
     For traced blocks, the weights just `inside` a parameter's range decide between tied classes.
     """
     tableau, classes = code.tableau, np.arange(4**code.k)
+    given: list[Array] = []
     if recoveries is not None:
-        winners = classes == recoveries[:, None]
-    elif is_traced(found.blocks):
-        winners = optimal.tied_for_best(found.weights)
-        if inside is not None:
-            winners = optimal.tied_for_best(namespace(winners).where(winners, inside, -1.0))
-    else:
-        winners = optimal.tied_for_best(found.weights)
-        tied = np.flatnonzero((winners.sum(axis=1) > 1) & found.weights.any(axis=1))
-        if len(tied) and not ties.splits_evenly(tableau):
+        given = [classes == recoveries[:, None]]
+    elif inside is not None:
+        best = optimal.tied_for_best(found.weights)
+        given = [optimal.tied_for_best(namespace(best).where(best, inside, -1.0))]
+
+    def recovered(*columns: Array) -> tuple[Array, Array, Array]:
+        return of_columns(_recovered, (found.structure,), columns, 16 * 16**code.k, budget)
+
+    chis, winners, choices = recovered(found.blocks, *given)
+    if not is_traced(found.blocks) and not ties.splits_evenly(tableau):
+        tied = np.flatnonzero(winners[:, 1:].any(axis=1))
+        tied = tied[blocks.weights(found.structure, found.blocks[tied]).any(axis=1)]
+        if len(tied):
+            best = winners[tied[:, None], classes ^ choices[tied, None]]
             ranks = ties.class_ranks(ListedSyndromes(tableau, keys, ""), tied, budget)
-            winners[tied] = classes == ties.first_tied(winners[tied], ranks)[:, None]
-    choices = winners.argmax(axis=1)
-    chis = blocks.to_chi(
-        found.structure, blocks.transformed(found.structure, found.blocks, choices)
-    )
-    winners = namespace(winners).take_along_axis(winners, classes ^ choices[:, None], axis=1)
+            lightest = classes == ties.first_tied(best, ranks)[:, None]
+            chis[tied], winners[tied], _ = recovered(found.blocks[tied], lightest)
     return Outcomes(keys, chis, found.exponents, winners, recoveries)
+
+
+def _recovered(
+    structure: Structure, found: Array, given: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """The chi matrices after the first winner, the winners relative to it, and that class.
+
+    The winners are the best classes, unless they are `given`.
+    """
+    winners = given
+    if winners is None:
+        winners = optimal.tied_for_best(primal(blocks.weights(structure, found)))
+    choices = winners.argmax(axis=1)
+    chis = blocks.to_chi(structure, blocks.transformed(structure, found, choices))
+    shifted = np.arange(winners.shape[1]) ^ choices[:, None]
+    return chis, namespace(winners).take_along_axis(winners, shifted, axis=1), choices
 
 
 def sampled_orbits(

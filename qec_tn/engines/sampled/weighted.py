@@ -4,18 +4,20 @@ Only departures from the ideal are summed. The total probability is known to be 
 would bury a small result in noise.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, is_traced, namespace, primal
+from qec_tn._util.arrays import Array, Scalar, is_traced, namespace, primal, remembered
 from qec_tn._util.budget import Budget
 from qec_tn.channels import forms
 from qec_tn.channels.traits import Structure
 from qec_tn.decoders import optimal
 from qec_tn.engines.sampled.draws import Draws
 from qec_tn.engines.sampled.outcomes import Outcomes
+from qec_tn.network.run.feed import of_columns
 from qec_tn.results.estimate import plain_number
 from qec_tn.results.means import SampledMean
 from qec_tn.symmetry.spaces import unpacked
@@ -36,6 +38,7 @@ class WeightedSums:
         return WeightedSums(draws, self.outcomes.joined(other.outcomes), self.confusion)
 
     @property
+    @remembered
     def scales(self) -> Array:
         """From an entry of a syndrome's matrix to what one draw of it adds."""
         exponents = self.outcomes.exponents
@@ -78,11 +81,10 @@ class WeightedSums:
     def chi(self) -> Array:
         weights = self.draws.counts.sum(axis=0) * self.scales * self.kept
         chis, winners = self.outcomes.chis, self.outcomes.winners
-        # Few channels need another Pauli. A product over all would wake BLAS's threads, which spin.
+        # Few channels need another Pauli, and that takes 4^k times as long.
         is_left = np.zeros(len(chis), bool) if is_traced(winners) else ~winners[:, 1:].any(axis=1)
-        chi = namespace(weights, chis).einsum("s,sab->ab", weights * is_left, chis)
-        chis, weights, winners = (each[~is_left] for each in (chis, weights, winners))
-        chi += optimal.corrected_sum(Structure.GENERAL, chis[:, None], weights, winners[:, None])
+        others = (each[~is_left] for each in (chis, weights, winners))
+        chi = _total(_plain_sum, chis, weights * is_left) + _total(_corrected_sum, *others)
         corner = np.arange(chi.size).reshape(chi.shape) == 0
         rest = 1 - self.leakage - forms.diagonal(chi)[1:].sum()
         return namespace(chi).where(corner, rest, chi)
@@ -108,6 +110,21 @@ class WeightedSums:
             return np.zeros(1 + len(self.draws.keys))
         bits = np.pad(unpacked(self.draws.keys, len(self.confusion)), [(1, 0), (0, 0)])
         return _log_right(self.confusion)[np.arange(len(self.confusion)), bits].sum(axis=1)
+
+
+def _total(function: Callable[..., Array], chis: Array, *others: Array) -> Array:
+    """On the job's device, which is the current one."""
+    return of_columns(function, (), (chis, *others), 16 * chis.shape[1] ** 2, Budget()).sum(axis=0)
+
+
+def _plain_sum(chis: Array, weights: Array) -> Array:
+    """A matrix product would wake BLAS's threads, which spin."""
+    return namespace(weights, chis).einsum("s,sab->ab", weights, chis)[None]
+
+
+def _corrected_sum(chis: Array, weights: Array, winners: Array) -> Array:
+    winners = winners | ~winners.any(axis=1, keepdims=True)  # Padding has none.
+    return optimal.corrected_sum(Structure.GENERAL, chis[:, None], weights, winners[:, None])[None]
 
 
 def _log_right(confusion: Array) -> np.ndarray:

@@ -14,7 +14,7 @@ import opt_einsum
 
 from qec_tn._util.caches import keep_last
 from qec_tn._util.disk_cache import store
-from qec_tn.network.order.path import ENTRY_COST, NUMPY_ENTRY_COST, TYPICAL_BATCH, Path
+from qec_tn.network.order.path import ENTRY_COST, TYPICAL_BATCH, Path
 
 if TYPE_CHECKING:
     from cotengra import ContractionTree
@@ -85,7 +85,7 @@ def cheapest_sweep(candidates: Sequence[tuple[Path, Sequence[int]]]) -> tuple[in
     """The same with next to no search."""
 
     def effort(path: Path) -> float:
-        return path.effort_of_rows(1, NUMPY_ENTRY_COST)
+        return path.effort_of_rows(1)
 
     swept = [_best_sweep(network, list(map(int, sweep))) for network, sweep in candidates]
     number = min(range(len(swept)), key=lambda each: effort(swept[each]))

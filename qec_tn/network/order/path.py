@@ -178,13 +178,13 @@ class Path:
             varies.append(varies[left] or varies[right])
         return [own and self.entries(term) for own, term in zip(varies, self.terms, strict=True)]
 
-    def effort_of_rows(self, count: int, entry_cost: float) -> float:
-        """What all rows share is counted once."""
+    def effort_of_rows(self, count: int) -> float:
+        """For NumPy. What all rows share is counted once."""
         rows = zip(self.row_entries, self.work, strict=True)
         each = sum(
-            operations + entry_cost * entries for entries, (_, operations) in rows if entries
+            operations + NUMPY_ENTRY_COST * entries for entries, (_, operations) in rows if entries
         )
-        return self.operations + entry_cost * self.total_entries + (count - 1) * each
+        return self.operations + NUMPY_ENTRY_COST * self.total_entries + (count - 1) * each
 
     def with_later_sites(self, shared: np.ndarray) -> np.ndarray:
         """Flags for the qubits, extended to the tensors after them, which never vary."""

@@ -27,6 +27,7 @@ from qec_tn.network.run.feed import merged
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.pullbacks import is_forward_mode, pushed
 from qec_tn.network.run.site_lookup import hermitian, layer_sites, qubit_sites, site_entries
+from qec_tn.network.run.small_jobs import silently
 from qec_tn.network.run.threads import in_threads, streamed
 from qec_tn.network.run.workload import Network, Workload, gradient_bytes
 
@@ -66,7 +67,7 @@ def _in_turns(
         of_known = partial(_with_threaded_slope, plan, magnitudes, rescale) if is_shared else None
         return sharded_by_compiler(differentiated_as(in_turns, sloped, of_known))(tables, workload)
     if workload.is_on_host:
-        with np.errstate(over="ignore", invalid="ignore"):  # A compiled program is silent too.
+        with silently(under=None):
             return _contract(plan, np.asarray(tables), workload, magnitudes, rescale, None)
     if workload.threads == 1:
         return of_tables(tables, workload)

@@ -8,12 +8,14 @@ from typing import NamedTuple, cast
 import jax
 import numpy as np
 
-from qec_tn._util.arrays import Array, Value, namespace, on_device, pick
+from qec_tn._util.arrays import Array, Value, is_traced, namespace, on_device, pick
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
 from qec_tn._util.devices import Devices, is_cpu, is_under_mesh, replicated
 from qec_tn.network.run.batches import batch_shape, cut
-from qec_tn.network.run.threads import in_threads, thread_count
+from qec_tn.network.run.launch import kernel
+from qec_tn.network.run.small_jobs import share_of, silently
+from qec_tn.network.run.threads import in_threads, most_threads, streamed
 
 # A call takes about this effort for each core's worth: enough to hide its overhead, little to pad.
 _CALL_EFFORT, _CARD_CORES = 2**27, 2**7
@@ -21,7 +23,8 @@ _CALL_EFFORT, _CARD_CORES = 2**27, 2**7
 _FEWEST_ROWS, _MOST_ROWS, _MOST_CARD_ROWS = 4, 2**11, 2**14
 # The rows and results of a call take at most this share of the budget.
 _STORED_SHARE = 1 / 16
-_MANY_CALLS = 2**16
+# NumPy takes as long as so many multiply-adds to select and rearrange a byte of a row.
+_EFFORT_PER_BYTE = 8
 
 
 class Feed(NamedTuple):
@@ -47,7 +50,7 @@ class Feed(NamedTuple):
             if self.threads:
                 found = in_threads(of_batches, cut(rows, self.shape), 1)
             else:
-                with np.errstate(all="ignore"):  # A compiled program is silent too.
+                with silently():
                     found = of_batches(rows[None])
             return jax.tree.map(lambda x: merged(x)[: len(rows)], found)
 
@@ -68,8 +71,41 @@ def device_feed(
     queued = 2 if not is_cpu(devices) and len(devices) < 2 and 2 * held <= budget.memory else 1
     room = (1 - queued * _STORED_SHARE) * budget.memory
     shape = batch_shape(rows, held, room / queued, devices, traffic)
-    threads = thread_count((_MANY_CALLS, shape[1]), effort, held, room, devices)
+    threads = most_threads(shape[1] * held, room, devices)
     return Feed(shape, max(queued, threads), devices)
+
+
+def of_columns(
+    function: Callable[..., Value],
+    static: tuple[Hashable, ...],
+    columns: tuple[Array, ...],
+    row_bytes: int,
+    budget: Budget,
+) -> Value:
+    """`function(*static, *columns)`, for light work on each row. It must suit NumPy and JAX.
+
+    The device takes calls of one shape, padded with zeros, and their results are joined. Earlier
+    calls have no say in whether NumPy runs, or they would change the rounding of a seed's result.
+    """
+    count = len(columns[0])
+    size = count * row_bytes
+    is_small = not count or share_of(0, size, _EFFORT_PER_BYTE * size, 1, 0, budget) < 1
+    if is_small or is_traced(*columns):
+        with silently():
+            return function(*static, *columns)
+    feed = device_feed(
+        _EFFORT_PER_BYTE * row_bytes,
+        row_bytes,
+        row_bytes,
+        budget._replace(devices=budget.devices[:1]),
+    )
+    compiled = kernel(_compiled_columns(function, len(static)))
+
+    def of_call(start: int) -> Value:
+        own = (cut(np.asarray(x[start : start + feed.rows]), (1, feed.rows))[0] for x in columns)
+        return jax.tree.map(lambda x: np.asarray(x)[: count - start], compiled(*static, *own))
+
+    return joined(streamed(of_call, range(0, count, feed.rows), feed.threads))
 
 
 def readable(results: Value, devices: Devices) -> Value:
@@ -117,3 +153,8 @@ def _compiled(function: Callable[..., Value], static: int) -> Callable[..., Valu
         return readable(function(*arguments), cast(Devices, arguments[static]))
 
     return jax.jit(program, static_argnums=range(static + 1))
+
+
+@keep_last(16)
+def _compiled_columns(function: Callable[..., Value], static: int) -> Callable[..., Value]:
+    return jax.jit(function, static_argnums=range(static))

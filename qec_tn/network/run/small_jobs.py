@@ -6,7 +6,7 @@ times are estimates and not readings of a clock, so a script makes the same choi
 
 import os
 from collections.abc import Callable, Hashable
-from typing import Concatenate, ParamSpec
+from typing import Concatenate, Literal, ParamSpec
 
 import jax
 import numpy as np
@@ -15,7 +15,6 @@ from qec_tn._util.arrays import Value, is_traced
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
 from qec_tn._util.devices import is_cpu, is_under_mesh, off_device
-from qec_tn.network.order.path import NUMPY_ENTRY_COST
 from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.workload import Network, host_shape, value_bytes
 
@@ -30,13 +29,16 @@ Arguments = ParamSpec("Arguments")
 
 def host_share(network: Network, count: int, budget: Budget) -> float:
     """NumPy's time for so many rows, over that of compiling. Infinite if it may not take them."""
+    return float("inf") if network.path.sliced else share_of(*_host_cost(network, count), budget)
+
+
+@keep_last(64)
+def _host_cost(network: Network, count: int) -> tuple[int, int, float, int, int]:
     path, (batches, size) = network.path, host_shape(network, count)
-    if path.sliced:
-        return float("inf")
     each = (path.peak_entries + 2 * max(path.row_entries)) * network.entry_bytes
     held = max(value_bytes(network), size * each)
-    effort = path.effort_of_rows(count, NUMPY_ENTRY_COST) * network.entry_bytes / 16
-    return share_of(count * path.operations, held, effort, batches, len(path.inputs), budget)
+    effort = path.effort_of_rows(count) * network.entry_bytes / 16
+    return count * path.operations, held, effort, batches, len(path.inputs)
 
 
 def share_of(
@@ -65,6 +67,11 @@ def stays_on_host(job: Hashable, share: float) -> bool:
     return spent[0] < 1
 
 
+def silently(under: Literal["ignore"] | None = "ignore") -> np.errstate:
+    """For NumPy in place of a compiled program, which never warns. None leaves underflow as set."""
+    return np.errstate(divide="ignore", over="ignore", invalid="ignore", under=under)
+
+
 def kernel_unless_small(
     *static: int,
 ) -> Callable[[Callable[Arguments, Value]], Callable[Concatenate[float, Arguments], Value]]:
@@ -79,7 +86,7 @@ def kernel_unless_small(
             job = (function, share, *(arguments[number] for number in static))
             if is_traced(*jax.tree.leaves(arguments)) or not stays_on_host(job, share):
                 return compiled(*arguments)
-            with np.errstate(all="ignore"):  # A compiled program is silent too.
+            with silently():
                 return function(*jax.tree.map(off_device, arguments), **_)
 
         return run
