@@ -1,7 +1,7 @@
 """All that can be prepared for a code and a family of noise before any number is known."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import jax
@@ -92,7 +92,10 @@ class ClassJob(Job):
     def twirled(self) -> "ClassJob":
         """The same classes, for a product of Pauli channels with the same supports."""
         shape = NoiseShape(Structure.PAULI, self.listed.shape.supports)
-        return ClassJob.of(self.code, shape, self.slots, self.orbits, self.budget)
+        if shape == self.listed.shape:
+            return self
+        listed = replace(self.listed, shape=shape)
+        return replace(self, structure=Structure.PAULI, listed=listed)
 
 
 @dataclass(frozen=True, eq=False)

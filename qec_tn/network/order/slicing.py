@@ -17,6 +17,8 @@ _SMALL_OUTPUT = 2**8
 _WORTH_SEARCHING, _SLOWDOWN = 2**27, 1.5
 # A step holds its operands, their copies and its result.
 _TENSORS_HELD = 5
+# The sites and their copies are held whatever is cut, so cutting stops at this multiple of them.
+_LEAST_PER_SITE_ENTRY = 3.75
 
 
 def sliced(path: Path, room: float, max_operations: float, outer: str | None = None) -> Path:
@@ -39,7 +41,7 @@ def _cut(path: Path, room: float, max_operations: float, outer: str | None) -> P
     is_small = outer is None and path.entries(path.output) <= _SMALL_OUTPUT
     looped = set(outer or "")
     whole = set() if is_small else set(path.output) - looped
-    room = max(room, 3.75 * sum(path.site_entries()))
+    room = max(room, _LEAST_PER_SITE_ENTRY * sum(path.site_entries()))
     cuts = [path]
     while path.held_entries > room and path.operations <= max_operations:
         largest = sorted(path.terms[len(path.inputs) :], key=path.entries)[-2:]

@@ -23,6 +23,7 @@ from qec_tn.network.run.workload import (
     fitted_for_gradients,
     fitted_network,
     prepare,
+    stored_bytes,
 )
 from qec_tn.noise.model import NoiseShape
 
@@ -34,14 +35,15 @@ def draft_share(code: StabilizerCode, shape: NoiseShape, count: int, budget: Bud
     require_chance(code, shape, count, budget)
     if not may_skip_compiling(budget):
         return float("inf")
-    stored = 3 * 16 * count * 16**code.k
     if tiny_codes.is_tiny(code.tableau, shape):
         terms, members = tiny_codes.terms_of(code.tableau), 2 ** (code.n + code.k)
-        held = stored + _TINY_OVERHEAD + 16 * 4**code.k * (4**code.n + count * members)
+        entries = 3 * count * 16**code.k + 4**code.k * (4**code.n + count * members)
+        held = _TINY_OVERHEAD + 16 * entries
         # Its budget must also have room for the network that will be compiled.
         return share_of(count * members**2 + terms, held, 2 * terms, 1, code.n, budget)
-    room = budget._replace(memory=budget.memory - stored)
-    return host_share(draft_network(code, shape), count, room)
+    draft = draft_network(code, shape)
+    room = budget._replace(memory=budget.memory - stored_bytes(draft, count))
+    return host_share(draft, count, room)
 
 
 def plan_unless_small(
@@ -85,7 +87,8 @@ class ListedErrors:
             with suppress(FloatingPointError), np.errstate(under="raise"):
                 return contract_scaled(self._draft[0], tables, self._draft[1])
         plan = fitted_for_gradients(self.plan, self.budget) if is_traced(tables) else self.plan
-        workload = prepare(plan, self.errors, self.slots, self.budget)
+        is_same = plan is self.plan
+        workload = self.workload if is_same else prepare(plan, self.errors, self.slots, self.budget)
         found, exponents = contract_scaled(
             plan, guard_gradient(plan, tables, self.budget), workload
         )
