@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
-from typing import TypeVar
+from numbers import Integral, Real
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from qec_tn._util.arrays import Array, require_float64
 from qec_tn._util.budget import Budget
+from qec_tn._util.progress import RowStore
 from qec_tn.codes.concatenated import AnyCode, flattened, levels_of
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import require_size
@@ -24,7 +25,9 @@ from qec_tn.symmetry.group import Symmetries
 from qec_tn.symmetry.orbits import require_room_for_syndromes
 
 Value = TypeVar("Value")
+Bond = int | np.integer | Literal["auto"] | None
 METHODS = ("auto", "classes", "cosets", "transform")
+DEFAULT_BOND_RTOL = 1e-3
 
 
 @dataclass
@@ -68,6 +71,43 @@ class Sampling:
         return replace(self, seed=int(seed))
 
 
+@dataclass(frozen=True)
+class Truncation:
+    """Either the bond is fixed, or it grows until the relative error is below `rtol`."""
+
+    bond: int | None
+    rtol: float | None
+    progress: bool | None = False
+    # Whether the entries off the diagonal of chi are wanted too.
+    coherences: bool = True
+    store: RowStore | None = None
+
+    @staticmethod
+    def of(
+        bond: Bond, rtol: float | None, progress: bool | None = False, coherences: bool = True
+    ) -> "Truncation | None":
+        """None for an exact contraction."""
+        if isinstance(bond, str) and bond == "auto":
+            rtol = DEFAULT_BOND_RTOL if rtol is None else rtol
+            if not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
+                raise ValueError(
+                    f"bond_rtol must be a relative error between 0 and 1, got {rtol!r:.40}."
+                )
+            return Truncation(None, float(rtol), progress, coherences)
+        if rtol is not None:
+            raise ValueError("bond_rtol tells bond='auto' where to stop. Give both, or bond alone.")
+        if bond is None:
+            return None
+        if isinstance(bond, bool) or not isinstance(bond, Integral) or int(bond) < 2:
+            raise ValueError(f"bond must be 'auto' or an integer of at least 2, got {bond!r:.40}.")
+        return Truncation(int(bond), None, progress, coherences)
+
+    @property
+    def setting(self) -> str:
+        """All that the numbers depend on."""
+        return f"bond {self.bond}" if self.rtol is None else f"bond chosen for {self.rtol:g}"
+
+
 @dataclass(eq=False)
 class Problem:
     """The fields are the arguments of the public jobs. Use `replace` for a variant."""
@@ -84,6 +124,7 @@ class Problem:
     sampling: Sampling | None = None
     # In place of a sum over syndromes, the channels after these.
     recoveries: Sequence[object] | None = None
+    truncation: Truncation | None = None
 
     def __post_init__(self) -> None:
         require_float64()
@@ -113,6 +154,7 @@ class Problem:
             "shots": self.sampling is not None,
             "exact_levels": self.sampling is not None and self.sampling.exact_levels is not None,
             "syndromes": self.recoveries is not None,
+            "bond": self.truncation is not None,
             "readout": self.readout is not None,
             "max_weight": self.max_weight is not None,
             "symmetries": self.symmetries is not None,

@@ -10,7 +10,7 @@ from qec_tn.channels.channel import Channel
 from qec_tn.codes.concatenated import AnyCode
 from qec_tn.engines.registry import solve
 from qec_tn.noise.model import Noise
-from qec_tn.problem import Problem
+from qec_tn.problem import Bond, Problem, Truncation
 
 
 def conditional_channels(
@@ -18,6 +18,9 @@ def conditional_channels(
     noise: Noise,
     recoveries: Iterable[object] | str,
     *,
+    bond: Bond = None,
+    bond_rtol: float | None = None,
+    progress: bool | None = None,
     memory_budget: float | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     devices: Iterable[jax.Device] | None = None,
@@ -30,10 +33,15 @@ def conditional_channels(
     Args:
         recoveries: Pauli strings, or for a `GeneralCode` any operators. Each stands for its own
             syndrome.
+        bond: Truncate the contraction to this bond dimension, for a two-dimensional code that is
+            too large to be exact. 'auto' raises it until the error is below `bond_rtol`.
+        bond_rtol: For `bond='auto'`, the relative error to reach. By default, 1e-3.
+        progress: With `bond`, show a bar on standard error. By default, if that is a terminal.
 
     Returns:
         A batch of channels, or one channel for a single string. Its `log_probability` and
-        `normalized()` hold where the probability itself is too small for a float.
+        `normalized()` hold where the probability itself is too small for a float. With `bond`, its
+        `truncation_error` estimates the relative error of each channel's infidelity.
 
     Examples:
         >>> import qec_tn as qec
@@ -44,5 +52,7 @@ def conditional_channels(
     noise, single = reusable(noise), isinstance(recoveries, str)
     budget = Budget.of(memory_budget, max_operations, devices, noise)
     chosen = [recoveries] if single else list(recoveries)
-    channels = solve(Problem(code, noise, budget, recoveries=chosen), Channel)
+    truncation = Truncation.of(bond, bond_rtol, progress)
+    problem = Problem(code, noise, budget, recoveries=chosen, truncation=truncation)
+    channels = solve(problem, Channel)
     return channels[0] if single else channels

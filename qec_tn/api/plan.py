@@ -14,7 +14,7 @@ from qec_tn.engines.engine import Cost
 from qec_tn.engines.registry import cost_of
 from qec_tn.noise.model import Noise
 from qec_tn.noise.readout import Readout
-from qec_tn.problem import Problem, Sampling
+from qec_tn.problem import Bond, Problem, Sampling, Truncation
 from qec_tn.symmetry.group import Symmetries
 
 
@@ -32,6 +32,8 @@ def plan(
     importance: bool = True,
     exact_levels: int | None = None,
     syndromes: int | None = None,
+    bond: Bond = None,
+    bond_rtol: float | None = None,
     memory_budget: float | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     devices: Iterable[jax.Device] | None = None,
@@ -41,6 +43,8 @@ def plan(
     Args:
         shots: Give the cost of `sample` in its place, with `importance` and `exact_levels`.
         syndromes: Give the cost of `conditional_channels` for so many recoveries in its place.
+        bond: With `shots` or `syndromes`, give the cost of a truncated contraction. For 'auto' it
+            is that of the first bond, whatever `bond_rtol` is.
 
     Raises:
         TooLargeError: If the job would be refused.
@@ -58,4 +62,4 @@ def plan(
         counted = range(syndromes)
     budget = Budget.of(memory_budget, max_operations, devices, noise)
     options = (decoder, reduce, readout, max_weight, method, symmetries, sampling, counted)
-    return cost_of(Problem(code, noise, budget, *options))
+    return cost_of(Problem(code, noise, budget, *options, Truncation.of(bond, bond_rtol)))

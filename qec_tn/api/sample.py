@@ -1,6 +1,8 @@
 """The entry point for sampled estimates."""
 
+import os
 from collections.abc import Iterable
+from dataclasses import replace
 
 import jax
 
@@ -11,9 +13,10 @@ from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.registry import solve
 from qec_tn.noise.model import Noise
 from qec_tn.noise.readout import Readout
-from qec_tn.problem import Problem, Sampling
+from qec_tn.problem import Bond, Problem, Sampling, Truncation
 from qec_tn.results.estimate import Estimate, warn_of
 from qec_tn.results.sampled_result import SampledResult
+from qec_tn.sweeps.checkpoint import Checkpoint
 
 
 def sample(
@@ -27,6 +30,10 @@ def sample(
     importance: bool = True,
     rtol: float | None = None,
     exact_levels: int | None = None,
+    bond: Bond = None,
+    bond_rtol: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
     memory_budget: float | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     devices: Iterable[jax.Device] | None = None,
@@ -44,6 +51,9 @@ def sample(
         rtol: Stop once `stderr <= rtol * infidelity`. `shots` is then the most to draw.
         exact_levels: How many levels of a concatenated code are exact. By default, all that are
             quick, short of the last.
+        bond: Truncate every contraction, as in `conditional_channels`, with `bond_rtol` and
+            `progress`. The result's `truncation_error` then tells the bias that this can cause.
+        checkpoint: With `bond`, a file that keeps finished work. The same call resumes from it.
 
     Warns:
         SamplingWarning: If the run cannot vouch for its error bar, or does not reach `rtol`.
@@ -57,7 +67,17 @@ def sample(
     noise, sampling = reusable(noise), Sampling(shots, seed, importance, rtol, exact_levels)
     require_concrete([noise, readout], "sample, unlike `reweighted` on its result,")
     budget = Budget.of(memory_budget, max_operations, devices)
-    problem = Problem(code, noise, budget, decoder, readout=readout, sampling=sampling)
+    truncation = Truncation.of(bond, bond_rtol, progress)
+    if checkpoint is not None:
+        if truncation is None:
+            raise ValueError(
+                "Only a run with bond keeps a checkpoint. Split an exact one into runs with "
+                "different seeds, which can be saved and added."
+            )
+        truncation = replace(truncation, store=Checkpoint(checkpoint, {"job": "sample"}))
+    problem = Problem(
+        code, noise, budget, decoder, readout=readout, sampling=sampling, truncation=truncation
+    )
     estimate = solve(problem, Estimate)
     warn_of(filter(None, [*estimate.warnings, estimate.shortfall]))
     return SampledResult(estimate)

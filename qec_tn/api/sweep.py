@@ -17,7 +17,7 @@ from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.kinks import TIE_ADVICE
 from qec_tn.noise.model import Noise
 from qec_tn.noise.readout import Readout
-from qec_tn.problem import Problem, Sampling
+from qec_tn.problem import Bond, Problem, Sampling, Truncation
 from qec_tn.results.estimate import warn_of
 from qec_tn.sweeps.driver import run_sweep
 from qec_tn.sweeps.evaluation import Evaluation
@@ -43,6 +43,8 @@ def sweep(
     importance: bool = True,
     rtol: float | None = None,
     exact_levels: int | None = None,
+    bond: Bond = None,
+    bond_rtol: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     memory_budget: float | str = DEFAULT_MEMORY,
@@ -62,6 +64,7 @@ def sweep(
         max_weight: As for `logical_noise`. It adds the bounds 'lower' and 'upper'.
         shots: Use `sample` at each point, with `seed`, `importance`, `rtol` and `exact_levels`. It
             adds 'stderr', and the result's `trusted` tells where that can be trusted.
+        bond: With `shots`, truncate as `sample` does, with `bond_rtol`. It adds 'truncation_error'.
         checkpoint: A file that keeps finished points. Running the same sweep again resumes from it.
         progress: Show a bar on standard error. By default, if that is a terminal.
 
@@ -74,9 +77,12 @@ def sweep(
     budget = Budget.of(memory_budget, max_operations, devices)
     named, points = named_codes(codes), Grid(family, grid)
     sampling = Sampling.of(shots, seed, importance, rtol, exact_levels)
-    options = (reusable(decoder), reduce, readout, max_weight, method, symmetries, sampling)
+    options = (reusable(decoder), reduce, readout, max_weight, method, symmetries, sampling, None)
+    truncation = Truncation.of(bond, bond_rtol, coherences=False)
     evaluations = {
-        name: Evaluation(points, number, Problem(code, (), budget, *options), bool(gradients))
+        name: Evaluation(
+            points, number, Problem(code, (), budget, *options, truncation), bool(gradients)
+        )
         for number, (name, code) in enumerate(named.items())
     }
     entries = points.size * sum(len(each.columns) for each in evaluations.values())

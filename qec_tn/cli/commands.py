@@ -4,6 +4,7 @@ import gc
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -32,9 +33,16 @@ app = Typer(
 @app.command()
 @taking(
     "code noise mix decoder reduce levels outer decoding max_weight method readout shots seed "
-    "importance rtol memory_budget max_operations devices as_json plot"
+    "importance rtol bond bond_rtol checkpoint memory_budget max_operations devices as_json plot"
 )
-def run(job: Job, code: Code, noise: Noise) -> None:
+def run(
+    job: Job,
+    code: Code,
+    noise: Noise,
+    checkpoint: Annotated[
+        Path | None, Option(help="For --bond: keeps finished work. Run again to resume.")
+    ] = None,
+) -> None:
     """Print the logical infidelity and the classes of syndromes."""
     job.check_sampling()
     built = specs.parse_levels(code, job.levels, job.outer)
@@ -44,8 +52,10 @@ def run(job: Job, code: Code, noise: Noise) -> None:
     is_plain = job.reduce and job.max_weight is None and job.method.lower() == "auto"
     if job.shots is not None and not is_plain:
         raise ValueError("--no-reduce, --max-weight and --method do not apply with --shots.")
-    with working():
-        result = compute(built, channel)
+    if checkpoint is not None and job.bond is None:
+        raise ValueError("--checkpoint has no effect without --bond.")
+    with working() if job.bond is None else nullcontext():  # It shows a bar of its own.
+        result = compute(built, channel, **({"checkpoint": checkpoint} if checkpoint else {}))
     from qec_tn.cli import reports  # It imports JAX, which help does not wait for.
 
     if job.as_json:
@@ -58,8 +68,9 @@ def run(job: Job, code: Code, noise: Noise) -> None:
 
 @app.command()
 @taking(
-    "code noise mix decoder bracket levels outer decoding versus versus_levels reduce max_weight "
-    "method readout shots seed importance rtol memory_budget max_operations devices as_json plot"
+    "code noise mix decoder bracket levels outer decoding versus versus_levels distances points "
+    "checkpoint reduce max_weight method readout shots seed importance rtol bond bond_rtol "
+    "memory_budget max_operations devices as_json plot"
 )
 def threshold(
     job: Job,
@@ -74,11 +85,25 @@ def threshold(
     versus_levels: Annotated[
         int | None, Option(min=1, help="Cross with this depth of --versus, or of CODE.")
     ] = None,
+    distances: Annotated[
+        str | None, Option(help="Fit the threshold of the family CODE from these, such as 9,13,17.")
+    ] = None,
+    points: Annotated[
+        int | None, Option(help="For --distances: how many values of p. By default, 7.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, Option(help="For --distances: keeps finished points. Run again to resume.")
+    ] = None,
 ) -> None:
-    """Print the hard-decoding threshold, a crossing of two codes, or the pseudo-threshold."""
+    """Print the hard-decoding threshold, a crossing, the pseudo-threshold or a fitted one."""
     job.check_sampling()
-    codes = [specs.parse_levels(code, job.levels, job.outer)]
-    if versus == "physical":
+    by_distance = {} if distances is None else specs.parse_distances(code, distances)
+    codes = [*by_distance.values()] or [specs.parse_levels(code, job.levels, job.outer)]
+    if by_distance:
+        kind = "finite-size threshold"
+        if versus or versus_levels or job.outer or job.levels > 1:
+            raise ValueError("--distances compares plain codes. Leave out --versus and levels.")
+    elif versus == "physical":
         kind = "pseudo-threshold"
         if versus_levels:
             raise ValueError("Physical qubits have no levels. Leave out --versus-levels.")
@@ -94,21 +119,27 @@ def threshold(
             )
     family = parse_family(noise, job.mix, ["p"], codes)
     search, rival = job.bound(qec.threshold, *codes), codes[1] if kind == "crossing" else versus
-    with working():
-        value = search(codes[0], lambda p: family(p=p), bracket, versus=rival)
+    search = partial(search, versus=rival, points=points, checkpoint=checkpoint)
+    with nullcontext() if by_distance else working():
+        value = search(by_distance or codes[0], lambda p: family(p=p), bracket)
+    fit = getattr(value, "fit", None)
     if job.as_json:
         record = job.record(code, noise) | {"decoder": job.decoder, "kind": kind}
         record |= {"threshold": value, "stderr": value.stderr}
+        record |= {"exponent": fit.exponent, "misfit": fit.misfit} if fit else {}
         print_json(record | ({"bounds": value.bounds} if value.bounds else {}))
     else:
         print(f"{kind} {value.text()}")
+        for name, text in value.crossing.facts if fit else ():
+            print(name, text)
     save_picture(job.plot, partial(qec.plot.threshold, value, x="p"))
 
 
 @app.command()
 @taking(
     "codes noise grid output checkpoint mix decoder gradients levels decoding reduce max_weight "
-    "method readout shots seed importance rtol memory_budget max_operations devices plot"
+    "method readout shots seed importance rtol bond bond_rtol memory_budget max_operations devices "
+    "plot"
 )
 def sweep(
     job: Job,
@@ -148,7 +179,7 @@ def sweep(
 @app.command()
 @taking(
     "code noise mix decoder reduce levels outer decoding max_weight method readout shots "
-    "importance syndromes memory_budget max_operations devices as_json"
+    "importance syndromes bond memory_budget max_operations devices as_json"
 )
 def plan(
     job: Job,

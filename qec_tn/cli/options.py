@@ -72,6 +72,13 @@ class Job:
     rtol: Annotated[
         float | None, Option(help="Stop at this relative error, with --shots as the most.")
     ] = None
+    bond: Annotated[
+        str | None,
+        Option(help="Truncate the contractions of a large planar code to this bond, or auto."),
+    ] = None
+    bond_rtol: Annotated[
+        float | None, Option(help="For --bond auto: the relative error to reach. By default, 1e-3.")
+    ] = None
     memory_budget: Annotated[
         str, Option(help="Refuse jobs that need more memory, such as 8GB.")
     ] = format_bytes(DEFAULT_MEMORY)
@@ -93,6 +100,8 @@ class Job:
             "--seed": self.seed is not None,
             "--no-importance": not self.importance,
             "--rtol": self.rtol is not None,
+            "--bond": self.bond is not None,
+            "--bond-rtol": self.bond_rtol is not None,
         }
         for option, is_given in given.items():
             if is_given and self.shots is None:
@@ -105,6 +114,7 @@ class Job:
             "decoder": specs.parse_decoder(self.decoder, self.decoding, *codes),
             "devices": specs.parse_devices(self.devices),
             "readout": specs.parse_readout(self.readout),
+            "bond": specs.parse_bond(self.bond),
             "seed": None if self.shots is None else self.seed or 0,
         }
         names = inspect.signature(entry_point).parameters.keys() & parsed.keys()

@@ -25,6 +25,7 @@ def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
     record: dict[str, object] = {"n": code.n} | ({"k": code.k} if isinstance(code, Code) else {})
     if isinstance(result, SampledResult):
         names += ["stderr", "shots", "bounds", "doubts", "directed_draws", "effective_shots"]
+        names += ["truncation_error"] * bool(result.truncation_error)
         return record | {name: getattr(result, name) for name in names if hasattr(result, name)}
     solution, problem = parts_of_result(result)
     # Each of these can cost another run, so it is given only where it is news.

@@ -94,6 +94,19 @@ def parse_readout(text: str | None) -> "qec.Readout | None":
     return qec.Readout(*map(number, words, (float, float, int), [text] * 3))
 
 
+def parse_bond(text: str | None) -> int | str | None:
+    if text is None or text.lower() == "auto":
+        return text and "auto"
+    return number(text, int, f"--bond {text}")
+
+
+def parse_distances(name: str, text: str) -> dict[int, "AnyCode"]:
+    """The codes of one family of the catalogue."""
+    families = [each for each, usage in usages(CODES).items() if ":" in usage.partition("[")[0]]
+    name = parse_choice(name, "With --distances, CODE", families)
+    return {number(word, int, text): parse_code(f"{name}:{word}") for word in text.split(",")}
+
+
 def parse_devices(text: str | None) -> "list[jax.Device] | None":
     """A platform such as 'gpu', positions in its list such as '0,1', or both as 'gpu:0,1'."""
     if text is None:

@@ -18,6 +18,8 @@ CODES = {
     "reed_muller": "[[15, 1, 3]]",
     "golay": "[[23, 1, 7]]",
     "surface:D[,WIDTH]": "The rotated surface code",
+    "xzzx:D[,WIDTH]": "The same with the checks XZZX",
+    "planar:D[,WIDTH]": "The unrotated surface code",
     "toric:A[,B]": "The toric code on 2AB qubits",
     "color:D": "The triangular 4.8.8 colour code",
     "leung": "A code on 4 qubits against damping",

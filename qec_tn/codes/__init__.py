@@ -7,6 +7,7 @@ from qec_tn.codes.catalogue import (
     golay,
     leung,
     permutation_invariant,
+    planar,
     reed_muller,
     repetition,
     shor,
@@ -15,6 +16,7 @@ from qec_tn.codes.catalogue import (
     three_qubit,
     three_qutrit,
     toric,
+    xzzx,
 )
 from qec_tn.codes.from_file import load
 from qec_tn.codes.from_tools import from_qecsim, from_qldpc, from_stim
@@ -30,6 +32,7 @@ __all__ = [
     "leung",
     "load",
     "permutation_invariant",
+    "planar",
     "reed_muller",
     "repetition",
     "shor",
@@ -38,4 +41,5 @@ __all__ = [
     "three_qubit",
     "three_qutrit",
     "toric",
+    "xzzx",
 ]

@@ -8,6 +8,7 @@ from itertools import combinations, product
 import numpy as np
 
 from qec_tn._util.caches import keep_last
+from qec_tn.algebra.pauli import spell
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import check_qubits, require_size
 from qec_tn.codes.stabilizer import StabilizerCode
@@ -114,6 +115,63 @@ def surface(d: int, width: int | None = None) -> StabilizerCode:
         _on_qubits("X", range(0, n, width), n),
         _on_qubits("Z", range(width), n),
     )
+
+
+@keep_last(32)
+def xzzx(d: int, width: int | None = None) -> StabilizerCode:
+    """The XZZX code: `surface` with X and Z exchanged on each qubit whose row plus column is odd.
+
+    Every full check is then X, Z, Z, X on its corners, row by row, which suits biased noise.
+
+    Args:
+        d: The number of rows.
+        width: The number of columns, by default d.
+
+    Examples:
+        >>> import qec_tn as qec
+        >>> qec.codes.xzzx(2).stabilizers
+        ('XZZX', 'ZIXI', 'IXIZ')
+    """
+    plain = surface(d, width)
+    is_odd = np.indices((d, plain.n // d)).sum(axis=0).ravel() % 2 == 1
+    rows = plain.tableau.rows
+    # X and Z are 1 and 3, and no Y occurs.
+    strings = list(map(spell, np.where(is_odd & (rows > 0), 4 - rows, rows)))
+    return StabilizerCode(strings[:-2], *strings[-2:])
+
+
+@keep_last(32)
+def planar(d: int, width: int | None = None) -> StabilizerCode:
+    """The unrotated surface code, on d^2 + (d - 1)^2 qubits if it is square. X checks come first.
+
+    The qubits are the points (i, j) of a 2d - 1 by 2 width - 1 grid with i + j even, row by row.
+
+    Args:
+        d: The weight of logical X, which runs down the first column.
+        width: The weight of logical Z, which runs along the first row. By default, d.
+
+    Examples:
+        >>> import qec_tn as qec
+        >>> qec.codes.planar(3)
+        <StabilizerCode [[13, 1]]>
+    """
+    width = d if width is None else width
+    require_size(d, "d", 2)
+    require_size(width, "width", 2)
+    rows, columns = 2 * int(d) - 1, 2 * int(width) - 1
+    check_qubits(n := (rows * columns + 1) // 2)
+
+    def operator(letter: str, points: Iterable[Point]) -> str:
+        inside = ((i, j) for i, j in points if 0 <= i < rows and 0 <= j < columns)
+        return _on_qubits(letter, ((i * columns + j) // 2 for i, j in inside), n)
+
+    checks = [
+        operator(letter, [(i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)])
+        for start, letter in enumerate("XZ")
+        for i, j in product(range(start, rows, 2), range(1 - start, columns, 2))
+    ]
+    down, across = product(range(0, rows, 2), [0]), product([0], range(0, columns, 2))
+    return StabilizerCode(checks, operator("X", down), operator("Z", across))
 
 
 @keep_last(32)

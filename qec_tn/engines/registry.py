@@ -15,6 +15,7 @@ from qec_tn.engines.engine import Answer, Cost, Engine, cost_by, with_quickest
 from qec_tn.engines.general_code import States
 from qec_tn.engines.misreading import NoisyReadout
 from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
+from qec_tn.engines.truncated.with_bond import TruncatedSampling, TruncatedSyndromes, offering_bond
 from qec_tn.engines.walsh_hadamard import Transform
 from qec_tn.network.run.launch import within_memory
 from qec_tn.problem import Problem
@@ -23,6 +24,8 @@ Wanted = TypeVar("Wanted", bound=Answer)
 
 _ONE_LEVEL: tuple[Engine, ...] = (Classes(), Cosets(), Transform())
 ENGINES: tuple[Engine, ...] = (
+    TruncatedSyndromes(),
+    TruncatedSampling(),
     ChosenSyndromes(),
     States(),
     HardDecoding(_ONE_LEVEL),
@@ -43,11 +46,12 @@ def solve(problem: Problem, kind: type[Wanted]) -> Wanted:
         own = problem if is_same else replace(problem, noise=noise, budget=budget)
         return with_quickest(ENGINES, own, lambda engine: engine.run(own))
 
-    answer = within_memory(within, problem.budget)
+    with offering_bond(problem):
+        answer = within_memory(within, problem.budget)
     assert isinstance(answer, kind)
     return answer
 
 
 def cost_of(problem: Problem) -> Cost:
-    with working_on(problem.budget.devices):
+    with working_on(problem.budget.devices), offering_bond(problem):
         return cost_by(ENGINES, problem)

@@ -9,6 +9,7 @@ import numpy as np
 from qec_tn.channels.channel import Channel, require_channel
 from qec_tn.plot.canvas import PLAIN, add_legend, axes_for
 from qec_tn.results.threshold_value import Threshold
+from qec_tn.sweeps.finite_size import FittedThreshold
 from qec_tn.sweeps.grid import Grid
 from qec_tn.sweeps.table import Sweep
 
@@ -96,13 +97,16 @@ def threshold(*results: float | Sweep, x: str | None = None, ax: "Axes | None" =
     """Infidelities near a threshold, with the crossings marked.
 
     Args:
-        *results: What `qec_tn.threshold` returned; its curves are computed now, at 17 points. Or
-            sweeps, where each code is crossed with the next. A crossing is then marked by the
-            nearest points of the grid on both sides at which the two bands are apart.
+        *results: What `qec_tn.threshold` returned; unless it was fitted, its curves are computed
+            now, at 17 points. Or sweeps, where each code is crossed with the next. A crossing is
+            then marked by the nearest points of the grid on both sides at which the two bands are
+            apart.
         x: For sweeps, the parameter along the horizontal axis; by default the first. For a
             threshold, the name to give that axis.
         ax: The Matplotlib axes to draw on and return. By default, those of a new figure.
     """
+    if len(results) == 1 and isinstance(results[0], FittedThreshold):
+        return _fitted(results[0], "noise parameter" if x is None else x, ax)
     if len(results) == 1 and isinstance(results[0], Threshold):
         return _around(results[0], "noise parameter" if x is None else x, ax)
     if any(isinstance(each, float) for each in results):
@@ -161,6 +165,8 @@ def _split(result: Sweep, x: str) -> list[Curve]:
     lower = upper = result.infidelity
     if "stderr" in values:
         margin, band = _STANDARD_ERRORS * values["stderr"], f"± {_STANDARD_ERRORS} standard errors"
+        if "truncation_error" in values:
+            margin, band = margin + values["truncation_error"] * lower, f"{band} and truncation"
         lower, upper = np.maximum(lower - margin, 0), upper + margin
     elif "lower" in values:
         lower, upper, band = values["lower"], values["upper"], "bounds"
@@ -200,8 +206,20 @@ def _crossing_ranges(first: Curve, second: Curve) -> Iterator[tuple[float, float
             yield first.points[ours[before]], first.points[ours[after]]
 
 
+def _fitted(found: FittedThreshold, parameter: str, ax: "Axes | None") -> "Axes":
+    ax, reach = axes_for(ax), _STANDARD_ERRORS * found.stderr
+    lines = _draw(ax, _curves_of((found.sweep,), None))
+    label = f"{found.crossing.kind} {found.text()}"
+    lines.append(ax.axvline(found, color="k", linestyle="--", lw=1, label=label))
+    ax.axvspan(found - reach, found + reach, color="k", alpha=0.1, lw=0)
+    ax.set_xlabel(parameter, **PLAIN)
+    add_legend(ax, lines)
+    return ax
+
+
 def _around(found: Threshold, parameter: str, ax: "Axes | None") -> "Axes":
     kind, _, (low, high), infidelities = found.crossing
+    assert infidelities is not None
     value = float(found)
     reach = _WINDOW * (abs(value) or high - low)
     left = np.linspace(max(low, value - reach), value, _POINTS_EACH_SIDE, endpoint=False)

@@ -75,6 +75,14 @@ class Estimate:
         return plain_number(ChiChannel(self.chi).infidelity + self.outside)
 
     @property
+    def average(self) -> Channel:
+        return ChiChannel(self.chi)
+
+    @property
+    def truncation_error(self) -> float:
+        return 0.0
+
+    @property
     def outside(self) -> float:
         return 0.0
 

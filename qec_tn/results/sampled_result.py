@@ -5,7 +5,7 @@ from jaxtyping import Integer
 
 from qec_tn._util.arrays import Scalar, is_traced
 from qec_tn.channels import metrics
-from qec_tn.channels.channel import Channel, ChiChannel
+from qec_tn.channels.channel import Channel
 from qec_tn.channels.display import html_table
 from qec_tn.codes.concatenated import AnyCode
 from qec_tn.noise.model import Noise
@@ -49,6 +49,14 @@ class SampledResult(Result):
         return self._estimate.stderr
 
     @property
+    def truncation_error(self) -> Scalar:
+        """With `bond`, an estimate of the relative bias of `infidelity`. Otherwise it is zero.
+
+        It comes on top of `stderr`, and more shots do not lower it.
+        """
+        return self._estimate.truncation_error
+
+    @property
     def doubts(self) -> tuple[str, ...]:
         """Why `stderr` may be too small. There are none if the run vouches for it."""
         return self._estimate.doubts
@@ -59,13 +67,13 @@ class SampledResult(Result):
 
         The lower end sums the syndromes that were met. The upper is Bhattacharyya's bound for the
         optimal decoder, and 1 for any other. Both are widened, if need be, to hold the estimate.
-        A code that was sampled level by level has the bounds 0 and 1.
+        A code that was sampled level by level, or with `bond`, has the bounds 0 and 1.
         """
         return self._estimate.bounds()
 
     @property
     def average(self) -> Channel:
-        return ChiChannel(self._estimate.chi)
+        return self._estimate.average
 
     @property
     def outside_code_space(self) -> Scalar:
@@ -108,7 +116,7 @@ class SampledResult(Result):
 
     @property
     def channels(self) -> Channel:
-        """The exact conditional channel of each of the `syndromes`, as a batch."""
+        """The conditional channel of each of the `syndromes`, as a batch."""
         return self._estimate.drawn().channels
 
     @property
@@ -156,7 +164,9 @@ class SampledResult(Result):
             return NotImplemented
         own, theirs = self._estimate, estimate_of(other)
         if (own.code, own.settings) != (theirs.code, theirs.settings):
-            raise ValueError("Only runs with the same code, noise and decoder can be added.")
+            raise ValueError(
+                "Only runs with the same code, noise and decoder, and the same bond, can be added."
+            )
         if shared := own.seeds & theirs.seeds:
             raise ValueError(
                 f"Both runs used seed {min(shared)}, so their shots are not independent. Give "

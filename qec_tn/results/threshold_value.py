@@ -12,7 +12,7 @@ class Crossing(NamedTuple):
     facts: list[tuple[str, str]]
     bracket: tuple[float, float]
     # Computes the infidelity of each side, by name, at a value of the parameter.
-    infidelities: Callable[[float], dict[str, float]]
+    infidelities: Callable[[float], dict[str, float]] | None = None
 
 
 class Threshold(float):

@@ -1,6 +1,6 @@
 """Sampled results as records. The names here are part of the file format."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from qec_tn.engines.sampled.kept_syndromes import Basis, SampledSyndromes
 from qec_tn.engines.sampled.outcomes import Outcomes
 from qec_tn.engines.sampled.proposal import Proposal
 from qec_tn.engines.sampled.weighted import WeightedSums
+from qec_tn.engines.truncated.biased import Biases, TruncatedEstimate, TruncatedOutcomes
+from qec_tn.engines.truncated.directed import TruncatedProposal
 from qec_tn.noise.faults import Locations
 from qec_tn.noise.layers import LayerShape
+from qec_tn.problem import Truncation
 from qec_tn.results.estimate import Estimate
 from qec_tn.saving.definitions import Record, noise_from
 from qec_tn.symmetry.spaces import packed, unpacked
@@ -33,6 +36,10 @@ def estimate_fields(estimate: Estimate) -> Record:
     if not isinstance(estimate, SampledSyndromes):
         return found
     sums, basis = estimate.sums, estimate.basis
+    if isinstance(estimate, TruncatedEstimate):
+        own = estimate.truncation
+        found |= {"bond": [own.bond, own.rtol], "biases": estimate.biases._asdict()}
+        found["errors"] = cast(TruncatedOutcomes, sums.outcomes).errors
     return found | {
         "syndromes": unpacked(sums.draws.keys, estimate.code.tableau.checks),
         "counts": sums.draws.counts,
@@ -53,14 +60,17 @@ def estimate_from(code: StabilizerCode, found: Record, version: int) -> Estimate
     found = _from_format_one(code, found) if version == 1 else found
     keys, basis = packed(found["syndromes"]), found["basis"]
     proposals = tuple(_proposal_from(code, each) for each in found["proposals"])
-    sums = WeightedSums(
-        Draws(keys, found["counts"], found["log_chances"], proposals),
-        Outcomes(keys, *(found["outcomes"][name] for name in _OUTCOMES)),
-        found["confusion"],
-    )
+    outcomes = Outcomes(keys, *(found["outcomes"][name] for name in _OUTCOMES))
+    if truncation := "bond" in found and Truncation(*found["bond"]):
+        proposals = tuple(TruncatedProposal.of(each, truncation) for each in proposals)
+        outcomes = TruncatedOutcomes.of(outcomes, found["errors"])
+    draws = Draws(keys, found["counts"], found["log_chances"], proposals)
+    sums = WeightedSums(draws, outcomes, found["confusion"])
     rebuilt = {"reach": noise_from(basis["reach"]), "budget": Budget.of(*basis["budget"])}
     own: list[Any] = [sums, Basis(**basis | rebuilt)]
-    return SampledSyndromes(*common, *own)
+    if truncation:
+        own += [truncation, Biases(**found["biases"])]
+    return (TruncatedEstimate if truncation else SampledSyndromes)(*common, *own)
 
 
 def _from_format_one(code: StabilizerCode, found: Record) -> Record:

@@ -2,7 +2,8 @@
 
 It is an SQLite database, so every write is atomic and two processes can share it. It has
 `settings(name, value)` and `points(code, point, numbers)`, with values and numbers as JSON.
-Format 1 lacks the settings `importance` and `rtol`. Its shots were plain, and stay so.
+Format 1 lacks the settings `importance` and `rtol`. Its shots were plain, and stay so. Format 3
+adds the setting `bond`. It also lets `sample` keep its networks, each under a hash of its inputs.
 """
 
 import json
@@ -14,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"QECS")
 _TABLES = (
     "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -54,8 +55,8 @@ class Checkpoint:
         changed = [name for name, value in settings.items() if not _same(stored.get(name), value)]
         if changed:
             raise ValueError(
-                f"{self._path} belongs to a sweep with other settings: {', '.join(changed)}. "
-                "Resume with the same ones, or give this sweep another path."
+                f"{self._path} belongs to a job with other settings: {', '.join(changed)}. "
+                "Resume with the same ones, or give this job another path."
             )
 
     def read_into(self, results: np.ndarray) -> None:
@@ -63,6 +64,13 @@ class Checkpoint:
         with self._transaction() as database:
             for code, point, numbers in database.execute("SELECT * FROM points"):
                 results[code, point] = json.loads(numbers)
+
+    def find(self, code: int, points: np.ndarray) -> dict[int, list[float]]:
+        """The numbers of those points that are finished."""
+        query = f"SELECT point, numbers FROM points WHERE code = {code:d} AND point = ?"
+        with self._transaction() as database:
+            found = (database.execute(query, (point,)).fetchone() for point in points.tolist())
+            return {point: json.loads(numbers) for point, numbers in filter(None, found)}
 
     def add(self, code: int, points: np.ndarray, rows: np.ndarray) -> None:
         records = zip(points.tolist(), map(json.dumps, rows.tolist()), strict=True)

@@ -124,7 +124,8 @@ class Comparison(_Contest):
         self.warnings.update(estimate.warnings)
         if estimate.shortfall:
             self.warnings.add(f"Some points did not reach rtol = {sampling.rtol}. Raise shots.")
-        return estimate.infidelity, estimate.stderr
+        bias = estimate.truncation_error * estimate.infidelity
+        return estimate.infidelity, math.hypot(estimate.stderr, bias)
 
     def _bare(self, noise: Noise) -> tuple[float, float]:
         code = self.problem.code

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from qec_tn._util.budget import Budget
+from qec_tn._util.progress import progress_bar
 from qec_tn.codes.general import GeneralCode
 from qec_tn.decoders.lookup import decoder_key
 from qec_tn.network.run.launch import within_memory
@@ -16,7 +17,6 @@ from qec_tn.problem import Problem
 from qec_tn.results.estimate import fingerprint
 from qec_tn.sweeps.checkpoint import Checkpoint
 from qec_tn.sweeps.evaluation import Evaluation
-from qec_tn.sweeps.progress import progress_bar
 from qec_tn.sweeps.table import Sweep
 
 _STILL_PLAIN = (
@@ -84,6 +84,7 @@ def _settings(named: dict[str, Evaluation]) -> dict[str, object]:
         "gradients": first.gradients,
         "readout": readout and fingerprint([readout.a, readout.b, np.array(readout.repeats)]),
         "method": None if problem.method == "auto" else problem.method,
+        "bond": problem.truncation and problem.truncation.setting,
     }
 
 

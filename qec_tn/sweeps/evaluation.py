@@ -10,10 +10,10 @@ import numpy as np
 from qec_tn._util.arrays import Array, Scalar
 from qec_tn._util.devices import Devices, working_on
 from qec_tn._util.errors import UnsupportedError
+from qec_tn.engines.concatenated.deep import DeepSampling
 from qec_tn.engines.engine import Cost
 from qec_tn.engines.kinks import chooses_by_noise, has_kink
 from qec_tn.engines.registry import cost_of, solve
-from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
 from qec_tn.network.run.batches import batch_shape, map_batches
 from qec_tn.network.run.threads import in_threads, thread_count
 from qec_tn.noise.model import Noise
@@ -48,6 +48,7 @@ class Evaluation:
         if (sampling := self.problem.sampling) is None:
             return ["infidelity"] + ["lower", "upper"] * self._has_bounds + slopes
         errors = [f"stderr_{name}" for name in slopes]
+        errors += ["truncation_error"] * (self.problem.truncation is not None)
         return ["infidelity", "stderr", *slopes, *errors] + ["trusted"] * sampling.importance
 
     def cost(self) -> Cost:
@@ -67,7 +68,7 @@ class Evaluation:
         # Traced parameters have the symmetry of the whole family, and not that of one point.
         with working_on(self.problem.budget.devices):
             jax.eval_shape(record, point) if self._is_batched else record(point)
-        if sampling is not None and self.gradients and costs[0].method != SyndromeSampling.name:
+        if sampling is not None and self.gradients and costs[0].method == DeepSampling.name:
             raise UnsupportedError(
                 "Sampling a concatenated code gives no slopes. Sweep code.flatten(), or leave out "
                 "gradients or shots."

@@ -16,16 +16,17 @@ from qec_tn.sweeps.grid import Grid
 
 
 def sampled_row(problem: Problem, grid: Grid, point: np.ndarray, gradients: bool) -> list[Scalar]:
-    """The infidelity and its error, any slopes and their errors, and whether all is trusted.
+    """The infidelity and its error, any slopes and their errors, any truncation error, and a flag.
 
-    Plain shots are never trusted, and have no flag.
+    The flag tells whether all is trusted. Plain shots never are, and have none.
     """
 
     def run_at(at: np.ndarray) -> Estimate:
         return solve(replace(problem, noise=grid.noise_at(at)), Estimate)
 
     estimate = run = run_at(point)
-    row, is_trusted = [], True
+    row: list[Scalar] = []
+    is_trusted = True
     if gradients:
         assert isinstance(run, SampledSyndromes)
         try:
@@ -37,6 +38,7 @@ def sampled_row(problem: Problem, grid: Grid, point: np.ndarray, gradients: bool
         draws = run.sums.draws
         row = [*map(draws.total, slopes), *map(draws.error, slopes)]
         is_trusted = all(draws.effective_shots(x) >= MIN_EFFECTIVE for x in slopes if x.any())
+    row += [estimate.truncation_error] * (problem.truncation is not None)
     flag = [float(is_trusted and not run.doubts)] * sampling_of(problem).importance
     return [estimate.infidelity, estimate.stderr, *row, *flag]
 

@@ -86,6 +86,8 @@ class Sweep(Summarized):
             f"Do not trust the error bars of {(~self.trusted).sum():,} of {self.trusted.size:,} "
             f"points, the first at {first}. Too few effective shots, plain shots or a decoder of "
             "your own can each miss rare failures."
+            + " A bond that is too small adds a bias."
+            * ("truncation_error" in self.values)
         ]
 
     def _rows(self) -> Iterator[tuple[Any, ...]]:

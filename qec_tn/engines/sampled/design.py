@@ -1,7 +1,8 @@
 """Choosing the proposal. It depends on the job alone, never on the seed or the shots."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ _SIDE_SHARE, _LIGHT_SHARE, _UNEVEN_SHARE = 0.3, 0.5, 3.0
 _TILT_STEP = 1.5
 # A network for a decoder's Paulis may always take this many operations.
 _AFFORDABLE = 2**27
+
+PairTotals = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class _Pair(NamedTuple):
@@ -63,12 +66,21 @@ class Design(NamedTuple):
 
 
 def design_for(
-    code: StabilizerCode, model: NoiseModel | MixtureModel, decoder: str, misreads: bool
+    code: StabilizerCode,
+    model: NoiseModel | MixtureModel,
+    decoder: str,
+    misreads: bool,
+    totals: PairTotals | None = None,
 ) -> Design:
-    """`decoder` is a name, or 'custom'. With `misreads`, any error can cause a failure."""
+    """`decoder` is a name, or 'custom'. With `misreads`, any error can cause a failure.
+
+    `totals` takes the place of the exact `log_pair_totals`.
+    """
     weights, parts = parts_of(model)
-    locations, costs, covers = _decoder_model(code, Locations.of(parts), decoder)
-    designer = _Designer(code, locations, costs)
+    locations, costs, covers = _decoder_model(code, Locations.of(parts), decoder, totals is None)
+    designer = _Designer(
+        code, locations, costs, totals or partial(log_pair_totals, code, locations)
+    )
     odds = [Odds(np.asarray(locations.chances(parts[i]))) for i in np.flatnonzero(weights)]
     scaled = [each.scaled(designer.log_stabilizer_total) for each in odds]
     mains = list(map(designer.failures, scaled))
@@ -90,7 +102,7 @@ def design_for(
 
 
 def _decoder_model(
-    code: StabilizerCode, own: Locations, decoder: str
+    code: StabilizerCode, own: Locations, decoder: str, is_exact: bool
 ) -> tuple[Locations, np.ndarray | None, bool]:
     """The locations with the Paulis that the decoder may answer with, and its costs."""
     if decoder == "optimal":
@@ -101,9 +113,10 @@ def _decoder_model(
     answers = (costs[used].sum(axis=0) > 0) & (costs[~used].sum(axis=0) == 0)
     supports = (generated_support(np.flatnonzero(row).tolist()) for row in answers | possible)
     wide = Locations(tuple(supports), own.layers)
-    narrow, needed = (plan_network(code, each.shape).path.operations for each in (own, wide))
-    if needed > max(_AFFORDABLE, narrow):
-        return own, costs[used], False
+    if is_exact:
+        narrow, needed = (plan_network(code, each.shape).path.operations for each in (own, wide))
+        if needed > max(_AFFORDABLE, narrow):
+            return own, costs[used], False
     return wide, costs[used], decoder != "custom"
 
 
@@ -113,6 +126,7 @@ class _Designer:
     locations: Locations
     # Of a fixed decoder, by sector, qubit and Pauli.
     costs: np.ndarray | None
+    totals: PairTotals
 
     def log_stabilizer_total(self, odds: np.ndarray) -> float:
         return self.confusions(odds, odds).log_totals[0]
@@ -146,7 +160,7 @@ class _Designer:
     def _undercut(self, odds: np.ndarray, costs: np.ndarray) -> _Pair:
         """Errors E with a rival F that costs no more, by Chernoff's weight t^(cost F - cost E)."""
         own, free = self.locations.summed(costs), self._on_qubits(costs == 0)
-        costly = log_pair_totals(self.code, self.locations, self.locations.idle, free) == -np.inf
+        costly = self.totals(self.locations.idle, free) == -np.inf
 
         def tilted(tilt: float) -> _Pair:
             return self._pair(odds / tilt**own, self._on_qubits(tilt**costs), costly)
@@ -171,7 +185,7 @@ class _Designer:
         return table
 
     def _pair(self, first: np.ndarray, second: np.ndarray, classes: np.ndarray) -> _Pair:
-        totals = log_pair_totals(self.code, self.locations, first, second)
+        totals = self.totals(first, second)
         return _Pair(first, second, totals, classes & (totals > -np.inf))
 
 

@@ -21,7 +21,7 @@ from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.scaled import ScaledChannel
 from qec_tn.codes.stabilizer import StabilizerCode
-from qec_tn.engines.sampled.outcomes import outcomes_of, sampled_orbits
+from qec_tn.engines.sampled.outcomes import Outcomes, outcomes_of, sampled_orbits
 from qec_tn.engines.sampled.reach import OutOfReachError, stays_within
 from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.network.run.bhattacharyya import failure_bound
@@ -106,7 +106,7 @@ class SampledSyndromes(Estimate):
         sums, model, contractions = self.sums_under(noise)
         traced = is_traced(sums.outcomes.chis)
         is_bounded = not traced and sums.outcomes.recoveries is None
-        ceiling = optimal_ceiling(self.code, model) if is_bounded else 1.0
+        ceiling = self._ceiling_under(model) if is_bounded else 1.0
         return replace(
             self.estimated(sums),
             contractions=contractions,
@@ -124,13 +124,21 @@ class SampledSyndromes(Estimate):
             )
         model = model_of(reusable(noise), code.n)
         valid = stays_within(basis.reach, code.tableau, model)
-        keys, recoveries = sums.draws.keys, sums.outcomes.recoveries
-        orbits = sampled_orbits(code, model, keys, sums.draws.repeated, basis.budget)
-        outcomes = outcomes_of(code, model, keys, orbits, lambda: recoveries, basis.budget)
+        outcomes, contractions = self._outcomes_under(model)
         sums = replace(sums, outcomes=replace(outcomes, chis=nan_unless(valid, outcomes.chis)))
         if not sums.draws.proposals:
             _require_whole_probability(sums)
-        return sums, model, len(orbits.sizes)
+        return sums, model, contractions
+
+    def _outcomes_under(self, model: NoiseModel | MixtureModel) -> tuple[Outcomes, int]:
+        code, budget, draws = self.code, self.basis.budget, self.sums.draws
+        orbits = sampled_orbits(code, model, draws.keys, draws.repeated, budget)
+        recoveries = self.sums.outcomes.recoveries
+        found = outcomes_of(code, model, draws.keys, orbits, lambda: recoveries, budget)
+        return found, len(orbits.sizes)
+
+    def _ceiling_under(self, model: NoiseModel | MixtureModel) -> float:
+        return optimal_ceiling(self.code, model)
 
     @property
     def _plain(self) -> np.ndarray:

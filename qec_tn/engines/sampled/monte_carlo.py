@@ -6,32 +6,29 @@ from functools import cached_property, partial
 import numpy as np
 
 from qec_tn._util.arrays import is_traced
-from qec_tn._util.budget import Budget
-from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.lookup import decoder_for, decoder_key
 from qec_tn.engines.engine import Cost, Engine
 from qec_tn.engines.sampled.design import Design, design_for
 from qec_tn.engines.sampled.draws import Draws
 from qec_tn.engines.sampled.kept_syndromes import Basis, SampledSyndromes, optimal_ceiling
 from qec_tn.engines.sampled.outcomes import Outcomes, outcomes_of, sampled_orbits
-from qec_tn.engines.sampled.plain import PlainSource
-from qec_tn.engines.sampled.proposal import Proposal
 from qec_tn.engines.sampled.reach import reach_of
+from qec_tn.engines.sampled.shot_costs import ExactCosts, ShotCosts
 from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.engines.sampled.weighted import WeightedSums
-from qec_tn.network.build.chi import plan_network
-from qec_tn.network.build.feasibility import require_chance
 from qec_tn.network.run.feed import joined
 from qec_tn.network.run.threads import Starter, side_threads
-from qec_tn.network.run.workload import fitted, running_bytes, stored_bytes
 from qec_tn.noise.faults import parts_of
-from qec_tn.noise.model import MixtureModel, NoiseModel, is_correlated
+from qec_tn.noise.model import is_correlated
 from qec_tn.noise.nesting import Nesting
 from qec_tn.problem import Problem
 from qec_tn.results.estimate import Estimate, fingerprint
 from qec_tn.symmetry.spaces import ListedSyndromes
 
 _MATCHED_AT_ONCE = 256
+
+# Gives a fixed decoder's logical classes, once they are ready.
+Decoded = Callable[[], np.ndarray | None]
 
 
 class SyndromeSampling(Engine):
@@ -57,40 +54,6 @@ class SyndromeSampling(Engine):
         return until_enough(sampling_of(problem), Sampler(problem).up_to)
 
 
-class ShotCosts:
-    """Plain shots that pass the budget are refused. Directed draws get as much again, or less."""
-
-    def __init__(
-        self, code: StabilizerCode, model: NoiseModel | MixtureModel, budget: Budget, shots: int
-    ):
-        self._code, self._budget = code, budget
-        for part in parts_of(model)[1]:
-            require_chance(code, part.shape, self.distinct(shots), budget)
-        self.plans = [fitted(plan_network(code, p.shape), 1, budget) for p in parts_of(model)[1]]
-        self.source = PlainSource(code, model, budget)
-        self._contraction = sum(plan.path.operations for plan in self.plans)
-
-    def distinct(self, shots: int) -> int:
-        return min(shots, 2**self._code.tableau.checks)
-
-    def plain_operations(self, shots: int) -> int:
-        """The most that they can take. It raises if they do not fit."""
-        code, task, distinct = self._code, f"Drawing {shots:,} shots", self.distinct(shots)
-        operations = shots * self.source.operations + distinct * self._contraction
-        advice = "Or take fewer shots: runs with different seeds add up."
-        self._budget.require_operations(operations, task, advice)
-        bytes_each = 128 + 8 * code.n + (5 + len(self.plans)) * 16 * 16**code.k
-        self._budget.require_memory(distinct * bytes_each, task, advice)
-        return operations
-
-    def directed(self, proposal: Proposal, shots: int) -> tuple[int, int]:
-        """The number of draws and their operations. Plain shots need the proposal's chances too."""
-        each = self._contraction + 2 * len(proposal.tables) * proposal.plan.path.operations
-        if self.distinct(shots) * each > self._budget.operations:
-            shots = max(2, int(self._budget.operations // each))
-        return shots, self.distinct(shots) * each
-
-
 class Sampler:
     """Each call of `up_to` gives what one run of so many shots would, and reuses the last."""
 
@@ -102,7 +65,7 @@ class Sampler:
         self._code, self._model, self._budget, seed = code, model, problem.budget, sampling.seed
         self._confusion, self._importance, self._seed = problem.confusion, sampling.importance, seed
         self._decoder, self._name = decoder, decoder if isinstance(decoder, str) else "custom"
-        self._costs = ShotCosts(code, model, problem.budget, 1 if sampling.rtol else sampling.shots)
+        self._costs = self._new_costs(1 if sampling.rtol else sampling.shots)
         self._plain_stream = np.random.default_rng(seed)
         self._directed_stream = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
         self._sums: WeightedSums | None = None
@@ -115,19 +78,14 @@ class Sampler:
         if not is_traced(self._model.tables()) and (proposal := self._design.proposal) is not None:
             draws, more = costs.directed(proposal, shots)
             operations += more
-        distinct = costs.distinct(shots + draws)
-        drawing = costs.source.bytes_each + sum(
-            stored_bytes(plan, distinct) for plan in costs.plans
-        )
-        running = max(running_bytes(plan, distinct, self._budget) for plan in costs.plans)
-        return operations, max(drawing, running)
+        return operations, costs.peak_bytes(costs.distinct(shots + draws))
 
     def up_to(self, shots: int) -> SampledSyndromes:
         self._costs.plain_operations(shots)
         # What only the host can do runs beside the calls to the device, which keep one order.
         with side_threads(1) as start:
             draws, outcomes = self._with(self._next_draws(shots, start), start)
-        draws = draws.completed(self._budget, np.asarray(outcomes.channels.log_probability))
+        draws = draws.completed(self._budget, self._log_plain(outcomes))
         self._sums = sums = WeightedSums(draws, outcomes, self._confusion)
         return SampledSyndromes(
             code=self._code,
@@ -141,6 +99,13 @@ class Sampler:
             sums=sums,
             basis=self._basis,
         )
+
+    def _new_costs(self, shots: int) -> ShotCosts:
+        return ExactCosts(self._code, self._model, self._budget, shots)
+
+    def _log_plain(self, outcomes: Outcomes) -> np.ndarray:
+        """The chance that a plain shot gives each syndrome."""
+        return np.asarray(outcomes.channels.log_probability)
 
     @cached_property
     def _design(self) -> Design:
@@ -177,21 +142,33 @@ class Sampler:
 
     def _with(self, more: Draws, start: Starter) -> tuple[Draws, Outcomes]:
         """All that is known, once these are added."""
-        code, model, budget, known = self._code, self._model, self._budget, self._sums
+        known = self._sums
         fresh = np.setdiff1d(more.keys, known.draws.keys) if known else more.keys
         draws = known.draws.joined(more) if known else more
         if known and not len(fresh):
             return draws, known.outcomes
-        thorough = not self._importance and not known
-        orbits = start(partial(sampled_orbits, code, model, fresh, more.repeated, budget, thorough))
+        contract = self._contraction(fresh, more.repeated, start)
         decoded, basis = self._decoding(fresh, start), start(lambda: self._basis)
-        draws = draws.completed(budget)
-        found = outcomes_of(code, model, fresh, orbits.result(), decoded, budget)
-        self._contractions += len(orbits.result().sizes)
+        draws = draws.completed(self._budget)
+        found = contract(decoded)
         basis.result()
         return draws, known.outcomes.joined(found) if known else found
 
-    def _decoding(self, keys: np.ndarray, start: Starter) -> Callable[[], np.ndarray | None]:
+    def _contraction(
+        self, keys: np.ndarray, repeated: float, start: Starter
+    ) -> Callable[[Decoded], Outcomes]:
+        """It starts what the host can prepare, and gives the function that does the rest."""
+        code, model, budget = self._code, self._model, self._budget
+        thorough = not self._importance and not self._sums
+        orbits = start(partial(sampled_orbits, code, model, keys, repeated, budget, thorough))
+
+        def contract(decoded: Decoded) -> Outcomes:
+            self._contractions += len(orbits.result().sizes)
+            return outcomes_of(code, model, keys, orbits.result(), decoded, budget)
+
+        return contract
+
+    def _decoding(self, keys: np.ndarray, start: Starter) -> Decoded:
         def classes(own: np.ndarray) -> np.ndarray | None:
             space = ListedSyndromes(self._code.tableau, own, "sampled syndromes")
             return decoder_for(self._code, self._decoder, space, self._budget).fixed_classes

@@ -10,7 +10,7 @@ are the sums of u and v over the cosets of a syndrome, that syndrome comes with 
 which takes one Pauli network for each table. A proposal mixes several such pairs and classes d.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -67,8 +67,11 @@ class Proposal:
     def log_chances(self, keys: np.ndarray, budget: Budget) -> np.ndarray:
         """Of drawing each of these syndromes."""
         noises = list(map(self.locations.as_tables, self.tables))
-        sums = contract_listed(self.plan, noises, octets_of(keys), budget)
-        classes, total = np.arange(self.shares.shape[1]), np.full(len(keys), -np.inf)
+        return self.log_chances_from(contract_listed(self.plan, noises, octets_of(keys), budget))
+
+    def log_chances_from(self, sums: Sequence[tuple[Array, Array]]) -> np.ndarray:
+        """From each table's sums over the cosets of some syndromes, and their exponents."""
+        classes, total = np.arange(self.shares.shape[1]), np.full(len(sums[0][0]), -np.inf)
         for pair, shares, log_totals in zip(self.pairs, self.shares, self.log_totals, strict=True):
             (first, own), (second, other) = (sums[table] for table in pair)
             used = np.flatnonzero(shares)

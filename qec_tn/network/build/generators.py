@@ -70,8 +70,8 @@ def candidate_bases(
     n, k, natural = tableau.n, tableau.k, list(range(tableau.n))
     rows = producible_rows(tableau, supports)
     spaces = [rows, producible_rows(tableau, switches)] if switches else [rows]
-    lightened = [_lightened(each, n) for each in spaces]
-    yield Basis(lightened[0], lightened[-1], natural)
+    light = [lightened(each, n) for each in spaces]
+    yield Basis(light[0], light[-1], natural)
     order = natural if quick else narrow_order(rows, n, base) or natural
     columns = [*order, *range(n, n + k)]
     spanned = [minimal_span(each[:, columns])[:, np.argsort(columns)] for each in spaces]
@@ -111,7 +111,7 @@ def minimal_span(rows: np.ndarray) -> np.ndarray:
     return pauli.from_bits(gf2.from_masks(masks, 2 * rows.shape[1]))
 
 
-def _lightened(rows: np.ndarray, n: int) -> np.ndarray:
+def lightened(rows: np.ndarray, n: int) -> np.ndarray:
     masks = gf2.to_masks(pauli.to_bits(rows))
     summed = np.flatnonzero(~rows[:, n:].any(axis=1)).tolist()
     for row, mask in enumerate(masks):

@@ -68,7 +68,7 @@ def _orders(touches: np.ndarray) -> Iterator[np.ndarray]:
     links = (local.T @ local).tocsr()
     orders = [csgraph.reverse_cuthill_mckee(links, symmetric_mode=True)]
     # The two slowest modes of a lattice span its directions.
-    first, second = _slowest_modes(csgraph.laplacian(links)).T
+    first, second = slowest_modes(csgraph.laplacian(links)).T
     for angle in np.arange(_DIRECTIONS) * math.pi / _DIRECTIONS:
         orders.append(np.argsort(math.cos(angle) * first + math.sin(angle) * second))
 
@@ -82,7 +82,7 @@ def _orders(touches: np.ndarray) -> Iterator[np.ndarray]:
     yield min(orders, key=widest)
 
 
-def _slowest_modes(laplacian: object) -> np.ndarray:
+def slowest_modes(laplacian: object) -> np.ndarray:
     """By inverse iteration from a fixed start, which cannot fail to converge as a solver can."""
     from scipy import sparse
     from scipy.sparse.linalg import splu

@@ -1,0 +1,1 @@
+"""Codes in two dimensions that are too large to contract exactly."""

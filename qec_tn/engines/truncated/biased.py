@@ -1,0 +1,146 @@
+"""Sampled syndromes with truncated channels, and the bias that this can give their sums."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from qec_tn._util.arrays import Array, namespace, primal
+from qec_tn._util.errors import UnsupportedError
+from qec_tn.channels import blocks, forms
+from qec_tn.channels.channel import Channel
+from qec_tn.channels.scaled import ScaledChannel
+from qec_tn.channels.traits import Structure
+from qec_tn.channels.truncated import TruncatedChannel, error_share
+from qec_tn.decoders import optimal
+from qec_tn.engines.sampled.kept_syndromes import SampledSyndromes
+from qec_tn.engines.sampled.outcomes import Contracted, Outcomes, decoded_outcomes
+from qec_tn.engines.truncated.entries import Contractor, pure_errors
+from qec_tn.noise.model import MixtureModel, NoiseModel
+from qec_tn.problem import Truncation
+from qec_tn.results.estimate import plain_number
+
+# Weights cannot be relied on to undo draws whose chances are off by more, on average.
+_WORST_DRIFT = 0.5
+INDEPENDENT_ONLY = "bond takes noise that is independent between qubits. Leave out bond."
+
+
+class Biases(NamedTuple):
+    """By syndrome."""
+
+    # The relative error of its weight.
+    weights: np.ndarray
+    # How far its chance in a plain shot was from its probability, or 0 if it was not drawn so.
+    drifts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class TruncatedOutcomes(Outcomes):
+    """`errors` are those of the diagonals of `chis`."""
+
+    errors: Array
+
+    def joined(self, other: Outcomes) -> "TruncatedOutcomes":
+        assert isinstance(other, TruncatedOutcomes)
+        errors = np.concatenate([self.errors, other.errors])[_firsts(self.keys, other.keys)]
+        return TruncatedOutcomes.of(super().joined(other), errors)
+
+    @staticmethod
+    def of(plain: Outcomes, errors: Array) -> "TruncatedOutcomes":
+        return TruncatedOutcomes(*(getattr(plain, each.name) for each in fields(plain)), errors)  # type: ignore[call-arg]
+
+
+def truncated_outcomes(
+    contractor: Contractor, tables: Array, keys: np.ndarray, recoveries: np.ndarray | None
+) -> TruncatedOutcomes:
+    code, structure = contractor.code, contractor.shape.structure
+    found = contractor.blocks(tables, pure_errors(code.tableau, keys))
+    contracted = Contracted(structure, found.blocks, primal(found.exponents).astype(int))
+    outcomes = decoded_outcomes(code, keys, contracted, recoveries, contractor.budget)
+    best = optimal.tied_for_best(contracted.weights).argmax(axis=1)
+    choices = best if recoveries is None else recoveries
+    errors = blocks.transformed(Structure.PAULI, primal(found.errors), choices)
+    return TruncatedOutcomes.of(outcomes, errors)
+
+
+@dataclass(frozen=True, eq=False)
+class TruncatedEstimate(SampledSyndromes):
+    truncation: Truncation
+    biases: Biases
+
+    @property
+    def truncation_error(self) -> float:
+        sums, errors = self.sums, self._errors
+        weights, xp = forms.diagonal(primal(sums.outcomes.chis)), namespace(errors)
+        if sums.outcomes.recoveries is None and self.code.k:
+            # Where the best class is in doubt, its error can pass to the failure.
+            unsure = (weights + errors)[:, 1:].max(axis=1) - (weights - errors)[:, 0]
+            errors = errors + unsure.clip(0, errors[:, 0])[:, None] * (
+                np.arange(4**self.code.k) == 1
+            )
+        winners = np.broadcast_to(np.arange(errors.shape[1]) == 0, errors.shape)
+        moved = replace(sums.outcomes, chis=forms.diagonal_matrix(errors), winners=winners)
+        terms = abs(replace(sums, outcomes=moved).failure_terms)
+        terms += abs(primal(sums.failure_terms)) * self.biases.weights
+        return plain_number(
+            error_share(xp.asarray(sums.draws.total(terms)), primal(self.infidelity))
+        )
+
+    @property
+    def average(self) -> Channel:
+        diagonal = forms.diagonal(primal(self.chi))
+        errors = self.truncation_error * diagonal * (np.arange(len(diagonal)) > 0)
+        return TruncatedChannel(self.chi, np.zeros((), int), errors)
+
+    @property
+    def channels(self) -> Channel:
+        own, plain = super().channels, self._plain
+        assert isinstance(own, ScaledChannel)
+        errors = self.sums.kept[plain, None] * self._errors[plain]
+        return TruncatedChannel(own.matrix, own.exponent, errors)
+
+    def bounds(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def notes(self) -> list[str]:
+        error = f"relative truncation error {self.truncation_error:.1e}"
+        return [*super().notes(), f"{error}, with {self.truncation.setting}"]
+
+    def _doubts(self) -> Iterator[str]:
+        yield from super()._doubts()
+        counts = self.sums.draws.counts[0]
+        if (
+            not self.truncation_error * primal(self.infidelity)
+            <= self.stderr + 1e-12 * self.infidelity
+        ):
+            yield "the truncation error is larger than it. Raise bond, or lower bond_rtol."
+        elif counts @ self.biases.drifts > _WORST_DRIFT * counts.sum():
+            yield "the shots are far from their true distribution. Raise bond."
+
+    @property
+    def _errors(self) -> Array:
+        assert isinstance(self.sums.outcomes, TruncatedOutcomes)
+        return self.sums.outcomes.errors
+
+    def _outcomes_under(self, model: NoiseModel | MixtureModel) -> tuple[Outcomes, int]:
+        if isinstance(model, MixtureModel) or model.layers:
+            raise UnsupportedError(INDEPENDENT_ONLY)
+        own = replace(self.truncation, store=None)
+        contractor = Contractor(self.code, model.shape, model.slots, own, self.basis.budget)
+        keys, recoveries = self.sums.draws.keys, self.sums.outcomes.recoveries
+        contractor.require_room(len(keys))
+        return truncated_outcomes(contractor, model.tables(), keys, recoveries), len(keys)
+
+    def _ceiling_under(self, model: NoiseModel | MixtureModel) -> float:
+        return 1.0
+
+    def merged(self, other: Self) -> Self:
+        first = _firsts(self.sums.draws.keys, other.sums.draws.keys)
+        columns = zip(self.biases, other.biases, strict=True)
+        biases = Biases(*(np.concatenate(pair)[first] for pair in columns))
+        return replace(super().merged(other), biases=biases)
+
+
+def _firsts(own: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    return np.unique(np.concatenate([own, theirs]), return_index=True)[1]

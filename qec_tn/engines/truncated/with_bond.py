@@ -1,0 +1,114 @@
+"""The engines that `bond` asks for. Nothing is truncated without it."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from qec_tn._util.arrays import is_traced, primal
+from qec_tn._util.budget import TooLargeError
+from qec_tn.algebra import pauli
+from qec_tn.channels import blocks
+from qec_tn.channels.channel import Channel
+from qec_tn.channels.traits import Structure
+from qec_tn.channels.truncated import TruncatedChannel
+from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.engines.engine import Cost, Engine
+from qec_tn.engines.sampled.stopping import sampling_of, until_enough
+from qec_tn.engines.truncated.biased import INDEPENDENT_ONLY
+from qec_tn.engines.truncated.entries import Contractor
+from qec_tn.engines.truncated.shots import TruncatedSampler
+from qec_tn.network.planar.layouts import planar_width
+from qec_tn.network.run.launch import DeviceFullError
+from qec_tn.noise.model import NoiseModel
+from qec_tn.problem import Problem
+from qec_tn.results.estimate import Estimate
+
+_TAKEN = ("bond", "shots", "decoder", "readout")
+# An exact boundary of so many bits costs more than a truncated one.
+_WIDE_BITS = 18
+
+
+class TruncatedSyndromes(Engine):
+    name, needs = "truncated syndromes", ("bond", "syndromes")
+
+    def objection(self, problem: Problem) -> str | None:
+        return _objection(problem.beyond(*self.needs))
+
+    def cost(self, problem: Problem) -> Cost:
+        return Cost(self.name, *_contractor(problem).require_room(len(problem.recoveries or ())))
+
+    def run(self, problem: Problem) -> Channel:
+        contractor = _contractor(problem)
+        recoveries, _ = pauli.parse_all(problem.recoveries or (), problem.code.n, "Recovery")
+        contractor.require_room(len(recoveries))
+        found = contractor.blocks(problem.model.tables(), recoveries)
+        chis = blocks.to_chi(contractor.shape.structure, found.blocks)
+        channels = TruncatedChannel(chis, primal(found.exponents).astype(int), primal(found.errors))
+        errors, rtol = channels.truncation_error, contractor.truncation.rtol
+        if rtol and not is_traced(errors) and (short := np.count_nonzero(errors > rtol)):
+            warnings.warn(
+                f"{short:,} channel(s) did not reach bond_rtol = {rtol:g}, and the worst "
+                f"truncation_error is {errors.max():.1e}. The next bond would pass max_operations "
+                "or memory_budget, or the last one did not help.",
+                stacklevel=8,
+            )
+        return channels
+
+
+class TruncatedSampling(Engine):
+    name, needs = "truncated sampling", ("bond",)
+
+    def objection(self, problem: Problem) -> str | None:
+        if "shots" not in problem.features:
+            return (
+                "bond gives one syndrome at a time, and cannot sum them all. Give shots and seed, "
+                "or leave out bond."
+            )
+        return _objection(problem.beyond(*_TAKEN))
+
+    def cost(self, problem: Problem) -> Cost:
+        return Cost(self.name, *TruncatedSampler(problem).cost(sampling_of(problem).shots))
+
+    def run(self, problem: Problem) -> Estimate:
+        return until_enough(sampling_of(problem), TruncatedSampler(problem).up_to)
+
+
+@contextmanager
+def offering_bond(problem: Problem) -> Iterator[None]:
+    """Adds to a refusal for size, if truncation would help."""
+    try:
+        yield
+    except TooLargeError as refusal:
+        if isinstance(refusal, DeviceFullError) or not _would_help(problem):
+            raise
+        where = "" if {"shots", "syndromes"} & set(problem.features) else " to sample"
+        raise TooLargeError(
+            f"{refusal} This code lies in two dimensions, so giving bond=16{where} (--bond) "
+            "truncates the contraction and states its error."
+        ) from None
+
+
+def _would_help(problem: Problem) -> bool:
+    code = problem.code
+    if not isinstance(code, StabilizerCode) or problem.beyond(
+        *_TAKEN[1:], "syndromes", "max_weight"
+    ):
+        return False
+    sides = 1 + (NoiseModel(problem.noise, code.n).shape.structure is Structure.GENERAL)
+    return sides * planar_width(code) >= _WIDE_BITS
+
+
+def _objection(extra: str | None) -> str | None:
+    if extra in ("GeneralCode", "concatenation", "LevelByLevel", "exact_levels"):
+        return "bond takes a stabilizer code of one level. Give code.flatten(), or leave out bond."
+    if extra == "correlated noise":
+        return INDEPENDENT_ONLY
+    return extra and f"bond cannot be combined with {extra}. Leave out one of them."
+
+
+def _contractor(problem: Problem) -> Contractor:
+    model, truncation = problem.model, problem.truncation
+    assert isinstance(model, NoiseModel) and truncation is not None
+    return Contractor(problem.flat, model.shape, model.slots, truncation, problem.budget)
