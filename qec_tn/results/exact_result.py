@@ -16,7 +16,7 @@ from qec_tn.channels.channel import Channel
 from qec_tn.codes.concatenated import AnyCode
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.problem import Problem
-from qec_tn.results.deferred import DeferredChannel, DeferredSequence, unless_only_named
+from qec_tn.results.deferred import DeferredChannel, DeferredSequence
 from qec_tn.results.result import Result
 from qec_tn.results.solution import ClassTotals, ClassView, Solution
 from qec_tn.results.summary import Summarized, Summary
@@ -153,9 +153,7 @@ class ExactResult(Summarized, Result):
 
         What is left outside the code space counts as 0.
         """
-        mean = partial(self._mean, methodcaller("unitarity"))
-        is_deferred = self._solution.defers("mean_unitarity")
-        return unless_only_named("mean_unitarity", float, mean) if is_deferred else mean()
+        return self._mean(methodcaller("unitarity"))
 
     def mean_diamond_distance(self) -> Scalar:
         """The mean over syndromes of the normalised channels' diamond distance from the identity.
@@ -230,8 +228,8 @@ class ResultClass:
     """
 
     def __init__(self, result: ExactResult, index: int) -> None:
-        self._result, self._index, self._solution = result, index, parts_of_result(result)[0]
-        self._view: ClassView = self._solution.classes()[index]
+        self._result, self._index = result, index
+        self._view: ClassView = parts_of_result(result)[0].classes()[index]
 
     @property
     def representative(self) -> str | int:
@@ -246,11 +244,7 @@ class ResultClass:
     @property
     def members(self) -> Sequence[str] | Sequence[int]:
         """All of its syndromes. For a concatenated code, up to a million are listed."""
-        listed = partial(getattr, self._view, "members")
-        if not self._solution.defers("members"):
-            return listed()
-        kind = tuple if isinstance(self.representative, int) else list
-        return unless_only_named("members", kind, listed)
+        return self._view.members
 
     @property
     def probability(self) -> Scalar:
@@ -266,9 +260,8 @@ class ResultClass:
     def channel(self) -> Channel:
         """The representative's conditional channel."""
         read = partial(self._result.conditional, self.representative)
-        if self._solution.defers("channel"):
-            return DeferredChannel.of(lambda: read().chi)
-        return read()
+        is_deferred = parts_of_result(self._result)[0].defers("channel")
+        return DeferredChannel.of(lambda: read().chi) if is_deferred else read()
 
     def relation(self, member: Syndrome) -> Relation:
         """How the channel of a member follows from that of the representative.

@@ -133,15 +133,7 @@ class _Stored(Solution):
             return not self._is_general and self.defers("average")
         if part == "classes" and self._problem.is_level_by_level:
             return False
-        if part == "mean_unitarity" and (self.is_partial or self._has_no_mean):
-            return False
-        if part in ("mean_unitarity", "members", "channel"):
-            return part not in self._numbers and "rerun" not in vars(self)
-        return part in ("average", "classes") and part not in self._numbers
-
-    @property
-    def _has_no_mean(self) -> bool:
-        return self._problem.is_level_by_level and len(self._problem.levels) > 1
+        return part in ("average", "classes", "channel") and part not in self._numbers
 
     def unitarity(self) -> float:
         if "mean_unitarity" in self._numbers:
@@ -200,7 +192,7 @@ class _Stored(Solution):
         return self.rerun.class_index(syndrome)
 
     def mean(self, metric: Metric) -> float:
-        if self._has_no_mean:
+        if self._problem.is_level_by_level and len(self._problem.levels) > 1:
             self.lacks("mean over syndromes", "Use the figure of result.average.")
         return self.rerun.mean(metric)
 
