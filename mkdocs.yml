@@ -20,6 +20,7 @@ nav:
       - sweeps.md
       - scaling.md
       - sampling.md
+      - truncation.md
       - concatenation.md
       - general.md
       - gradients.md

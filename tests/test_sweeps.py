@@ -222,7 +222,7 @@ def test_files_that_are_not_ours_are_refused_and_kept(tmp_path):
     run("newer")
     with closing(sqlite3.connect(tmp_path / "newer")) as database:
         database.execute("PRAGMA user_version = 4")
-    with pytest.raises(ValueError, match="format 3"):
+    with pytest.raises(ValueError, match="format 4"):
         run("newer")
     with pytest.raises(OSError, match=r"Cannot use the checkpoint.*network file system"):
         run("no/folder")

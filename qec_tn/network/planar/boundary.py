@@ -76,7 +76,7 @@ def orthonormal(columns: Array) -> jax.Array:
 def from_below(state: Array, column: Array, test: Array) -> tuple[Array, Array, Array]:
     """What lies below each row, and the whole overlap with its exponent."""
 
-    def add_row(below: jax.Array, row: tuple[Array, ...]) -> tuple[jax.Array, tuple[Array, ...]]:
+    def add_row(below: jax.Array, row: tuple[Array, ...]) -> tuple[jax.Array, tuple[Array, Array]]:
         site, cell, probe = row
         joined = jnp.einsum("awb,bst->awst", site, below)
         joined = jnp.einsum("nswe,awst->anet", cell, joined)
@@ -84,15 +84,16 @@ def from_below(state: Array, column: Array, test: Array) -> tuple[Array, Array, 
         return above, (below, exponent)
 
     start = corner((state.shape[1], column.shape[1], test.shape[1]), state)
-    rows: tuple[Array, ...] = (state, column, test)
-    top, (belows, exponents) = jax.lax.scan(add_row, start, rows, reverse=True)
+    rows = (state, column, test)
+    top, found = jax.lax.scan(add_row, start, rows, reverse=True)
+    belows, exponents = found
     return belows, top[0, 0, 0], exponents.sum()
 
 
 def projected(state: Array, column: Array, belows: Array) -> tuple[Array, Array]:
     """The state after the column, and the exponent by which it has grown."""
 
-    def add_row(above: jax.Array, row: tuple[Array, ...]) -> tuple[jax.Array, tuple[Array, ...]]:
+    def add_row(above: jax.Array, row: tuple[Array, ...]) -> tuple[jax.Array, tuple[Array, Array]]:
         site, cell, below = row
         joined = jnp.einsum("mna,awb->mnwb", above, site)
         joined = jnp.einsum("nswe,mnwb->mesb", cell, joined)
@@ -103,8 +104,9 @@ def projected(state: Array, column: Array, belows: Array) -> tuple[Array, Array]
 
     bond = state.shape[1]
     start = corner((bond, column.shape[1], bond), state)
-    rows: tuple[Array, ...] = (state, column, belows)
-    rest, (sites, exponents) = jax.lax.scan(add_row, start, rows)
+    rows = (state, column, belows)
+    rest, found = jax.lax.scan(add_row, start, rows)
+    sites, exponents = found
     last, exponent = rescaled(rest[:, 0, :])
     return jnp.asarray(sites).at[-1].set(sites[-1] @ last), exponents.sum() + exponent
 
