@@ -22,6 +22,7 @@ if _typing.TYPE_CHECKING:
     from qec_tn.api.threshold import threshold as threshold
     from qec_tn.codes.concatenated import concatenate as concatenate
     from qec_tn.codes.general import GeneralCode as GeneralCode
+    from qec_tn.codes.memory import Memory as Memory
     from qec_tn.codes.stabilizer import StabilizerCode as StabilizerCode
     from qec_tn.decoders.level_by_level import LevelByLevel as LevelByLevel
     from qec_tn.noise.readout import Readout as Readout
@@ -37,6 +38,7 @@ _HOMES = {
     "ExactResult": "results.exact_result",
     "GeneralCode": "codes.general",
     "LevelByLevel": "decoders.level_by_level",
+    "Memory": "codes.memory",
     "Readout": "noise.readout",
     "Result": "results.result",
     "SampledResult": "results.sampled_result",

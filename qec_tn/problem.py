@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Literal, TypeVar
+from typing import Literal, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from qec_tn._util.arrays import Array, require_float64
 from qec_tn._util.budget import Budget
 from qec_tn._util.progress import RowStore
 from qec_tn.codes.concatenated import AnyCode, flattened, levels_of
+from qec_tn.codes.experiment import Experiment, Subject
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import require_size
 from qec_tn.codes.stabilizer import StabilizerCode
@@ -112,7 +113,7 @@ class Truncation:
 class Problem:
     """The fields are the arguments of the public jobs. Use `replace` for a variant."""
 
-    code: AnyCode
+    code: Subject
     noise: Noise
     budget: Budget
     decoder: DecoderLike | LevelByLevel = "optimal"
@@ -148,9 +149,9 @@ class Problem:
     def features(self) -> tuple[str, ...]:
         """How it departs from the plainest problem, in the words that a refusal uses."""
         is_general, is_hard = isinstance(self.code, GeneralCode), self.is_level_by_level
-        present = {
+        present = dict.fromkeys(self.kinds, True) | {
             "GeneralCode": is_general,
-            "concatenation": not is_general and len(self.levels) > 1,
+            "concatenation": not (is_general or self.kinds) and len(self.levels) > 1,
             "shots": self.sampling is not None,
             "exact_levels": self.sampling is not None and self.sampling.exact_levels is not None,
             "syndromes": self.recoveries is not None,
@@ -165,6 +166,11 @@ class Problem:
             "correlated noise": is_correlated(self.noise),
         }
         return tuple(filter(present.get, present))
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The features that an engine must name in its `needs` to be asked at all."""
+        return (self.code.kind,) if isinstance(self.code, Experiment) else ()
 
     def beyond(self, *features: str) -> str | None:
         """The first feature that is none of these."""
@@ -187,8 +193,14 @@ class Problem:
 
     def described_decoder(
         self, describe: Callable[[StabilizerCode, DecoderLike], Value]
-    ) -> str | Value | list[str | Value]:
-        """Its name, or else its description. Under `LevelByLevel`, a list with one for each."""
+    ) -> str | Value | list[str | Value] | None:
+        """Its name, or else its description. Under `LevelByLevel`, a list with one for each.
+
+        None for a function that no table of syndromes describes.
+        """
+        if isinstance(self.code, Experiment) and not isinstance(self.decoder, str):
+            code = self.code.code_decoded_by(self.decoder)
+            return None if code is None else replace(self, code=code).described_decoder(describe)
         if not isinstance(self.decoder, LevelByLevel):
             return (
                 self.decoder if isinstance(self.decoder, str) else describe(self.flat, self.decoder)
@@ -211,7 +223,7 @@ class Problem:
             )
             checks = math.prod(level.n for level in self.levels) - self.levels[-1].k
             require_room_for_syndromes(checks, self.budget, advice)
-        return flattened(self.code)
+        return flattened(cast(AnyCode, self.code))
 
     @cached_property
     def model(self) -> NoiseModel | MixtureModel:

@@ -6,7 +6,7 @@ import jax
 
 from qec_tn._util.arrays import is_traced, reusable
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Subject
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.kinks import checked_slopes
@@ -20,7 +20,7 @@ from qec_tn.symmetry.group import Symmetries
 
 
 def logical_noise(
-    code: AnyCode,
+    code: Subject,
     noise: Noise,
     *,
     decoder: DecoderLike | LevelByLevel = "optimal",
@@ -39,7 +39,7 @@ def logical_noise(
     decode. It works under `jax.grad`, `jax.jit` and `jax.vmap`.
 
     Args:
-        code: A `StabilizerCode`, a concatenation of them, or a `GeneralCode`.
+        code: A `StabilizerCode`, a concatenation of them, a `GeneralCode` or a `Memory`.
         noise: One channel for every qubit, a list with one for each, `noise.local` or
             `noise.mixture`.
         decoder: 'optimal', 'min_weight', 'css', 'matching', a list with one recovery for each

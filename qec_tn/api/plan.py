@@ -6,7 +6,7 @@ import jax
 
 from qec_tn._util.arrays import reusable
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Subject
 from qec_tn.codes.size import require_size
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike
@@ -19,7 +19,7 @@ from qec_tn.symmetry.group import Symmetries
 
 
 def plan(
-    code: AnyCode,
+    code: Subject,
     noise: Noise,
     *,
     decoder: DecoderLike | LevelByLevel = "optimal",

@@ -9,6 +9,7 @@ import jax
 from qec_tn._util.arrays import require_concrete, reusable
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
 from qec_tn.codes.concatenated import Code
+from qec_tn.codes.experiment import Experiment
 from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.registry import solve
 from qec_tn.noise.model import Noise
@@ -20,7 +21,7 @@ from qec_tn.sweeps.checkpoint import Checkpoint
 
 
 def sample(
-    code: Code,
+    code: Code | Experiment,
     noise: Noise,
     *,
     shots: int,

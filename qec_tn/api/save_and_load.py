@@ -7,7 +7,8 @@ import numpy as np
 
 from qec_tn._util.arrays import require_float64
 from qec_tn._util.budget import Budget, TooLargeError
-from qec_tn.codes.concatenated import AnyCode, ConcatenatedCode
+from qec_tn.codes.concatenated import ConcatenatedCode
+from qec_tn.codes.experiment import Subject
 from qec_tn.codes.general import GeneralCode
 from qec_tn.decoders.compressed import CompressedDecoder, Recoveries
 from qec_tn.engines.classes.job import space_for
@@ -46,7 +47,7 @@ def save(item: Savable, path: str | os.PathLike[str]) -> None:
 
 
 def load(
-    path: str | os.PathLike[str], *, code: AnyCode | None = None, noise: Noise | None = None
+    path: str | os.PathLike[str], *, code: Subject | None = None, noise: Noise | None = None
 ) -> Savable:
     """Read what `save` wrote.
 
@@ -129,7 +130,7 @@ def _same(first: object, second: object) -> bool:
     return text(first) == text(second)
 
 
-def _require_code(record: Record, code: AnyCode) -> None:
+def _require_code(record: Record, code: Subject) -> None:
     if "code" not in record:
         raise ValueError("A sweep keeps only the names of its codes. Leave out code.")
     if isinstance(code, ConcatenatedCode) and "levels" not in record["code"]:

@@ -11,7 +11,7 @@ from qec_tn._util.arrays import reusable
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget, format_count
 from qec_tn._util.devices import working_on
 from qec_tn._util.errors import UnsupportedError
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Subject
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.engines.kinks import TIE_ADVICE
@@ -27,7 +27,7 @@ from qec_tn.symmetry.group import Symmetries
 
 
 def sweep(
-    codes: AnyCode | Iterable[AnyCode] | Mapping[str, AnyCode],
+    codes: Subject | Iterable[Subject] | Mapping[str, Subject],
     family: Callable[..., Noise],
     grid: Mapping[str, ArrayLike | Iterable[float]] | Iterable[float],
     *,
@@ -56,7 +56,8 @@ def sweep(
     Points run in batches that fit the budget. The other arguments are those of `logical_noise`.
 
     Args:
-        codes: One code, a list, or a dictionary from names to codes.
+        codes: One code, a list, or a dictionary from names to codes. A `Memory` with a list of
+            rounds counts as one code for each.
         family: A function from the grid's parameters to any noise. If JAX cannot trace it, the
             points run one by one.
         grid: The values of each parameter, by name. A plain list serves a family of one parameter.

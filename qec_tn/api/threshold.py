@@ -11,7 +11,7 @@ import numpy as np
 
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Budget
 from qec_tn.api.sweep import sweep
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Subject
 from qec_tn.codes.size import require_size
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike
@@ -31,11 +31,11 @@ _FITTED_POINTS = 7
 
 
 def threshold(
-    code: AnyCode | Mapping[int, AnyCode],
+    code: Subject | Mapping[int, Subject],
     family: Callable[[float], Noise],
     bracket: tuple[float, float] = DEFAULT_BRACKET,
     *,
-    versus: AnyCode | Literal["physical"] | None = None,
+    versus: Subject | Literal["physical"] | None = None,
     decoder: DecoderLike | LevelByLevel = "optimal",
     reduce: bool = True,
     readout: Readout | None = None,
@@ -70,7 +70,7 @@ def threshold(
             and decoding level by level takes the infidelity to zero. Each innermost copy suffers
             the noise on its own. Another code gives the point where the two have the same
             infidelity. 'physical' gives the pseudo-threshold, where the code is as good as k bare
-            qubits of the mean physical infidelity.
+            qubits of the mean physical infidelity. Against a `Memory` they suffer all its rounds.
         max_weight: With `versus`, compare bounds in place of infidelities. The result's `bounds`
             then hold a crossing.
         symmetries: A group of `code` that fits the family's noise. It is not used for `versus`.
@@ -152,7 +152,7 @@ def threshold(
 
 
 def _fitted_grid(
-    codes: Mapping[int, AnyCode], low: float, high: float, points: int | None, is_sampled: bool
+    codes: Mapping[int, Subject], low: float, high: float, points: int | None, is_sampled: bool
 ) -> tuple[list[int], np.ndarray]:
     """The distances and the values of the parameter."""
     for distance in codes:

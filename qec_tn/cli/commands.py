@@ -32,8 +32,9 @@ app = Typer(
 
 @app.command()
 @taking(
-    "code noise mix decoder reduce levels outer decoding max_weight method readout shots seed "
-    "importance rtol bond bond_rtol checkpoint memory_budget max_operations devices as_json plot"
+    "code noise mix decoder reduce levels outer decoding max_weight method readout rounds correct "
+    "shots seed importance rtol bond bond_rtol checkpoint memory_budget max_operations devices "
+    "as_json plot"
 )
 def run(
     job: Job,
@@ -45,7 +46,7 @@ def run(
 ) -> None:
     """Print the logical infidelity and the classes of syndromes."""
     job.check_sampling()
-    built = specs.parse_levels(code, job.levels, job.outer)
+    built = job.kept(specs.parse_levels(code, job.levels, job.outer))
     compute: Callable[..., qec.ExactResult | qec.SampledResult]
     compute = job.bound(qec.logical_noise if job.shots is None else qec.sample, built)
     channel = parse_noise(noise, job.mix, built)
@@ -69,8 +70,8 @@ def run(
 @app.command()
 @taking(
     "code noise mix decoder bracket levels outer decoding versus versus_levels distances points "
-    "checkpoint reduce max_weight method readout shots seed importance rtol bond bond_rtol "
-    "memory_budget max_operations devices as_json plot"
+    "checkpoint reduce max_weight method readout rounds correct shots seed importance rtol bond "
+    "bond_rtol memory_budget max_operations devices as_json plot"
 )
 def threshold(
     job: Job,
@@ -97,8 +98,9 @@ def threshold(
 ) -> None:
     """Print the hard-decoding threshold, a crossing, the pseudo-threshold or a fitted one."""
     job.check_sampling()
-    by_distance = {} if distances is None else specs.parse_distances(code, distances)
-    codes = [*by_distance.values()] or [specs.parse_levels(code, job.levels, job.outer)]
+    sized = {} if distances is None else specs.parse_distances(code, distances)
+    by_distance = {distance: job.kept(each) for distance, each in sized.items()}
+    codes = [*by_distance.values()] or [job.kept(specs.parse_levels(code, job.levels, job.outer))]
     if by_distance:
         kind = "finite-size threshold"
         if versus or versus_levels or job.outer or job.levels > 1:
@@ -109,7 +111,7 @@ def threshold(
             raise ValueError("Physical qubits have no levels. Leave out --versus-levels.")
     elif versus or versus_levels:
         kind = "crossing"
-        codes.append(specs.parse_levels(versus or code, versus_levels or 1))
+        codes.append(job.kept(specs.parse_levels(versus or code, versus_levels or 1)))
     else:
         kind = "hard-decoding threshold"
         if job.decoding is Decoding.SOFT:
@@ -138,8 +140,8 @@ def threshold(
 @app.command()
 @taking(
     "codes noise grid output checkpoint mix decoder gradients levels decoding reduce max_weight "
-    "method readout shots seed importance rtol bond bond_rtol memory_budget max_operations devices "
-    "plot"
+    "method readout rounds correct shots seed importance rtol bond bond_rtol memory_budget "
+    "max_operations devices plot"
 )
 def sweep(
     job: Job,
@@ -160,7 +162,7 @@ def sweep(
 ) -> None:
     """Write the infidelity of codes over a grid of noise parameters as CSV. Run again to resume."""
     job.check_sampling()
-    built = {code: specs.parse_levels(code, job.levels) for code in codes}
+    built = {code: job.kept(specs.parse_levels(code, job.levels)) for code in codes}
     axes = specs.parse_grid(grid)
     if output is not None:
         checkpoint = checkpoint or output.with_name(f"{output.name}.checkpoint")
@@ -178,8 +180,8 @@ def sweep(
 
 @app.command()
 @taking(
-    "code noise mix decoder reduce levels outer decoding max_weight method readout shots "
-    "importance syndromes bond memory_budget max_operations devices as_json"
+    "code noise mix decoder reduce levels outer decoding max_weight method readout rounds correct "
+    "shots importance syndromes bond memory_budget max_operations devices as_json"
 )
 def plan(
     job: Job,
@@ -190,7 +192,7 @@ def plan(
     ] = None,
 ) -> None:
     """Print the method, operations, peak memory and class count of a run, without running it."""
-    built = specs.parse_levels(code, job.levels, job.outer)
+    built = job.kept(specs.parse_levels(code, job.levels, job.outer))
     channel = parse_noise(noise, job.mix, built)
     cost = job.bound(qec.plan, built)(built, channel, syndromes=syndromes)
     if job.as_json:

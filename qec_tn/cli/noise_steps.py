@@ -16,7 +16,7 @@ from qec_tn.cli.vocabulary import NOISES, call, hint, number, split, usages
 if TYPE_CHECKING:
     from qec_tn._util.arrays import Scalar
     from qec_tn.channels.channel import Channel
-    from qec_tn.codes.concatenated import AnyCode
+    from qec_tn.codes.experiment import Subject
     from qec_tn.noise.correlated import Noise, Placed
 
     Channels = Channel | list[Channel]
@@ -43,12 +43,12 @@ class _Step(NamedTuple):
         return [file_arguments.time_of(self.text)] if self.is_file else split(self.text)[1]
 
 
-def parse_noise(texts: list[str], mix: list[str] | None, code: "AnyCode") -> "Noise":
+def parse_noise(texts: list[str], mix: list[str] | None, code: "Subject") -> "Noise":
     return parse_family(texts, mix, [], [code])()
 
 
 def parse_family(
-    texts: list[str], mix: list[str] | None, names: list[str], codes: list["AnyCode"]
+    texts: list[str], mix: list[str] | None, names: list[str], codes: list["Subject"]
 ) -> Callable[..., "Noise"]:
     """The names stand for parameters. A bare noise takes them all, in order."""
     cases = list(map(_case, mix or ()))
@@ -109,7 +109,7 @@ def _sites(listed: str, text: str) -> Sites:
     return tuple(tuple(map(int, group)) for group in groups)
 
 
-def _channel(step: _Step, values: Values, code: "AnyCode") -> "Channels":
+def _channel(step: _Step, values: Values, code: "Subject") -> "Channels":
     """One channel, or a list with one for each qubit."""
     text = step.text
     if step.is_file:

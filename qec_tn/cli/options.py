@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial, wraps
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Option
 
@@ -14,6 +14,10 @@ from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, format_bytes
 from qec_tn.cli import specs
 from qec_tn.cli.output import check_picture
 from qec_tn.cli.vocabulary import CODES, DECODERS, METHODS, NOISES
+
+if TYPE_CHECKING:
+    from qec_tn.codes.concatenated import AnyCode
+    from qec_tn.codes.experiment import Subject
 
 Result = TypeVar("Result")
 Command = Callable[..., None]
@@ -64,6 +68,15 @@ class Job:
     readout: Annotated[
         str | None, Option(help="A[,B[,REPEATS]]: the chances of reading 0 and 1 correctly.")
     ] = None
+    rounds: Annotated[
+        str | None,
+        Option(
+            help="Keep the code for so many noisy rounds: 10, 1,10,100 or START:STOP:COUNT[:log]."
+        ),
+    ] = None
+    correct: Annotated[
+        str | None, Option(help="For --rounds: at_end, which is the default, or each_round.")
+    ] = None
     shots: Annotated[int | None, Option(help="Estimate from this many samples.")] = None
     seed: Annotated[int | None, Option(help="For --shots. By default, 0.")] = None
     importance: Annotated[
@@ -106,6 +119,10 @@ class Job:
         for option, is_given in given.items():
             if is_given and self.shots is None:
                 raise ValueError(f"{option} has no effect without --shots.")
+
+    def kept(self, code: "AnyCode") -> "Subject":
+        """The code, or with --rounds its memory."""
+        return specs.parse_memory(code, self.rounds, self.correct)
 
     def bound(self, entry_point: Callable[..., Result], *codes: object) -> Callable[..., Result]:
         """The entry point with each option that it has an argument for, to run on these codes."""

@@ -7,7 +7,9 @@ import numpy as np
 
 from qec_tn import plot
 from qec_tn._util.budget import TooLargeError
-from qec_tn.codes.concatenated import Code
+from qec_tn.codes.experiment import Experiment
+from qec_tn.codes.general import GeneralCode
+from qec_tn.codes.memory import Memory
 from qec_tn.engines.concatenated.soft import SoftDecoding
 from qec_tn.results.exact_result import ExactResult, class_totals, parts_of_result
 from qec_tn.results.sampled_result import SampledResult
@@ -22,16 +24,21 @@ _MAX_NESTED_CLASSES = 10_000
 
 def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
     code, names = result.code, ["infidelity", "method", "outside_code_space", "leakage"]
-    record: dict[str, object] = {"n": code.n} | ({"k": code.k} if isinstance(code, Code) else {})
+    is_general = isinstance(code, GeneralCode)
+    record = _plain(code, ["n"] if is_general else ["n", "k"])
+    if isinstance(code, Memory):
+        record |= {"rounds": code.rounds, "correct": code.correct}
     if isinstance(result, SampledResult):
         names += ["stderr", "shots", "bounds", "doubts", "directed_draws", "effective_shots"]
         names += ["truncation_error"] * bool(result.truncation_error)
-        return record | {name: getattr(result, name) for name in names if hasattr(result, name)}
+        return record | _plain(result, names)
     solution, problem = parts_of_result(result)
     # Each of these can cost another run, so it is given only where it is news.
-    names += ["rounding_error"] * (not solution.is_listed or not isinstance(code, Code))
+    names += ["rounding_error"] * (not solution.is_listed or is_general)
     names += ["bounds"] * (problem is not None and problem.max_weight is not None)
-    record |= {name: np.asarray(getattr(result, name)).tolist() for name in names}
+    record |= _plain(result, [*names, "error_per_round"])
+    if isinstance(code, Experiment):
+        return record
     if hasattr(result, "levels"):
         return record | {"levels": [float(np.mean(each.infidelity)) for each in result.levels]}
     try:
@@ -48,6 +55,8 @@ def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
 
 def panels_of(result: ExactResult | SampledResult) -> list[Callable[..., object]]:
     """The classes, where the result has them, and the error of the average channel."""
+    if np.ndim(result.infidelity):
+        return [partial(plot.rounds, result)]
     error = partial(plot.transfer_matrix, result.average, error=True)
     if isinstance(result, ExactResult) and hasattr(result, "classes"):
         return [partial(plot.classes, result), error]
@@ -71,6 +80,12 @@ def class_table(classes: Sequence[ClassView]) -> str:
     if len(classes) > _MAX_CLASS_ROWS:
         lines.append(f"{len(classes) - _MAX_CLASS_ROWS:,} more; --json lists them all")
     return "\n".join(lines)
+
+
+def _plain(item: object, names: list[str]) -> dict[str, object]:
+    """Those of these attributes that it has."""
+    found = {name: getattr(item, name, None) for name in names}
+    return {name: np.asarray(value).tolist() for name, value in found.items() if value is not None}
 
 
 def _of_generator(each: Symmetry | StateSymmetry) -> dict[str, object]:

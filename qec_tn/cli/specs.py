@@ -1,5 +1,6 @@
 """Codes, decoders, grids, readout and devices as they are written on the command line."""
 
+import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import jax
 
     from qec_tn.codes.concatenated import AnyCode
+    from qec_tn.codes.experiment import Subject
 
 _MAX_GRID_COUNT = 10**7
 _MAX_LEVELS = 1000
@@ -37,6 +39,21 @@ def parse_levels(text: str, levels: int, outer: Sequence[str] | None = None) -> 
         raise ValueError(f"A code can have at most {_MAX_LEVELS:,} levels, got {levels:,}.")
     stack: list[Any] = [parse_code(text)] * levels + list(map(parse_code, outer or ()))
     return stack[0] if len(stack) == 1 else qec.concatenate(*stack)
+
+
+def parse_memory(code: "AnyCode", rounds: str | None, correct: str | None) -> "Subject":
+    if rounds is None:
+        if correct is not None:
+            raise ValueError("--correct has no effect without --rounds.")
+        return code
+    if isinstance(code, qec.GeneralCode):
+        raise ValueError("--rounds needs a stabilizer code. Leave it out.")
+    values = parse_grid([f"rounds={rounds}"])["rounds"]
+    if not all(map(math.isfinite, values)) or (":" not in rounds and any(x % 1 for x in values)):
+        raise ValueError(f"--rounds takes whole numbers, got {rounds!r}.")
+    counts = list(dict.fromkeys(map(round, values)))
+    way: Any = parse_choice(correct or "at_end", "--correct", ("at_end", "each_round"))
+    return qec.Memory(code, counts if {",", ":"} & set(rounds) else counts[0], way)
 
 
 def parse_choice(text: str, option: str, choices: Iterable[str]) -> str:

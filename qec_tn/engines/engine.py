@@ -77,7 +77,7 @@ def takers(engines: Sequence[Engine], problem: Problem) -> Iterator[Engine]:
     """Those with no objection. If there are none, the nearest one explains."""
     features, objections = set(problem.features), {}
     for engine in engines:
-        if features.issuperset(engine.needs):
+        if features >= set(engine.needs) >= set(problem.kinds):
             objections[engine] = engine.objection(problem)
             if objections[engine] is None:
                 yield engine

@@ -39,7 +39,8 @@ def checked_slopes(solution: Solution, problem: Problem) -> Solution:
         exact = solve(replace(problem, noise=concrete(problem.noise)), Solution)
         excess = primal(solution.infidelity) - on_host(exact.infidelity)
         solution = replace(solution, infidelity=solution.infidelity - excess)
-        if absolute(excess) > _ROUNDING and absolute(excess) > _ROUNDING + exact.rounding_error():
+        size = absolute(excess)
+        if size.max() > _ROUNDING and (size > _ROUNDING + exact.rounding_error()).any():
             warnings.warn(
                 "The infidelity has an infinite slope at a damping rate of 1. The large number "
                 "that stands for it means nothing but its sign. Differentiate at a lower rate.",
@@ -75,8 +76,9 @@ def has_kink(problem: Problem, centre: Array) -> bool:
 
     def infidelity(offsets: np.ndarray) -> float:
         if not offsets.any():
-            return float(primal(centre))
-        return float(primal(solve(replace(problem, noise=nearby.at(offsets)), Solution).infidelity))
+            return float(primal(centre).sum())
+        moved = solve(replace(problem, noise=nearby.at(offsets)), Solution)
+        return float(primal(moved.infidelity).sum())
 
     def bend(scale: float) -> float:
         """How far the middle of the line between the two moves is off the mean of its ends."""

@@ -13,6 +13,9 @@ from qec_tn.engines.concatenated.hard import HardDecoding
 from qec_tn.engines.concatenated.soft import SoftDecoding
 from qec_tn.engines.engine import Answer, Cost, Engine, cost_by, with_quickest
 from qec_tn.engines.general_code import States
+from qec_tn.engines.memory.all_histories import AllHistories
+from qec_tn.engines.memory.by_table import RepeatedChannel, TransitionPowers
+from qec_tn.engines.memory.history_sampling import HistorySampling
 from qec_tn.engines.misreading import NoisyReadout
 from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
 from qec_tn.engines.truncated.with_bond import TruncatedSampling, TruncatedSyndromes, offering_bond
@@ -34,6 +37,10 @@ ENGINES: tuple[Engine, ...] = (
     NoisyReadout(),
     SoftDecoding(),
     *_ONE_LEVEL,
+    RepeatedChannel((HardDecoding(_ONE_LEVEL), SoftDecoding(), *_ONE_LEVEL)),
+    TransitionPowers(),
+    AllHistories(),
+    HistorySampling(),
 )
 
 

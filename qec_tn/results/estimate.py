@@ -13,6 +13,7 @@ from qec_tn._util.errors import UnavailableError
 from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel, ChiChannel
 from qec_tn.codes.concatenated import Code
+from qec_tn.codes.experiment import Experiment
 from qec_tn.noise.model import Noise
 from qec_tn.results.means import Metric, SampledMean
 
@@ -58,7 +59,7 @@ class Drawn(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    code: Code
+    code: Code | Experiment
     shots: int
     seeds: frozenset[int]
     stderr: float
@@ -98,6 +99,10 @@ class Estimate:
     @property
     def warnings(self) -> list[str]:
         return [f"Do not trust the error bar: {doubt}" for doubt in self.doubts]
+
+    def labels(self) -> list[str]:
+        """If it has several numbers: a heading, and a name for each."""
+        return []
 
     def notes(self) -> list[str]:
         return []

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter, methodcaller
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 import jax
 import numpy as np
@@ -13,7 +13,7 @@ from qec_tn._util.budget import format_count
 from qec_tn._util.errors import UnavailableError
 from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Subject
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.problem import Problem
 from qec_tn.results.deferred import DeferredChannel, DeferredSequence
@@ -25,6 +25,7 @@ from qec_tn.symmetry.spaces import Syndrome
 from qec_tn.symmetry.views import LazySequence, Relation
 
 Value = TypeVar("Value")
+History = Sequence[Syndrome]
 
 
 @jax.tree_util.register_pytree_node_class
@@ -55,7 +56,7 @@ class ExactResult(Summarized, Result):
         return cls(*children)
 
     @property
-    def code(self) -> AnyCode:
+    def code(self) -> Subject:
         return self._solution.code
 
     @property
@@ -83,25 +84,27 @@ class ExactResult(Summarized, Result):
     def average(self) -> Channel:
         return self._channel("average")
 
-    def conditional(self, syndrome: Syndrome) -> Channel:
+    def conditional(self, syndrome: Syndrome | History) -> Channel:
         """The channel U' R' N U of one syndrome with its recovery R. It is not normalised.
 
         Args:
             syndrome: A string such as `"0101"`, or a sequence of bits. Under noisy readout it is
-                the reported one. For a `GeneralCode` it is the number of an outcome.
+                the reported one. For a `GeneralCode` it is the number of an outcome. For a
+                `Memory` it is a history: a list of `rounds + 1` syndromes.
 
         Returns:
             A channel whose `probability` is the chance of that syndrome.
         """
-        return self._channel("conditional", syndrome)
+        return self._channel("conditional", cast(Syndrome, syndrome))
 
-    def recovery(self, syndrome: Syndrome) -> str:
+    def recovery(self, syndrome: Syndrome | History) -> str:
         """The Pauli string, on the physical qubits, that the decoder applies for a syndrome.
 
         Args:
-            syndrome: Such as "0101", with one bit for each stabilizer.
+            syndrome: Such as "0101", with one bit for each stabilizer. For a `Memory` that is
+                corrected at the end, a history.
         """
-        return self._solution.recovery(syndrome)
+        return self._solution.recovery(cast(Syndrome, syndrome))
 
     def compressed_decoder(self) -> CompressedDecoder:
         """A decoder that gives `recovery` from the representatives' recoveries and the group."""
@@ -114,6 +117,16 @@ class ExactResult(Summarized, Result):
         Under noisy readout it costs 4^(n - k) steps. Under perfect readout it is `average`.
         """
         return self._channel("after_ideal_round")
+
+    @property
+    def round_channel(self) -> Channel:
+        """For a `Memory` corrected each round, the channel of one more round in the long run."""
+        return self._channel("round_channel")
+
+    @property
+    def error_per_round(self) -> Scalar:
+        """The infidelity of `round_channel`. Its coherent part adds up faster than linearly."""
+        return self.round_channel.infidelity
 
     @property
     def levels(self) -> tuple[Channel, ...]:
@@ -174,7 +187,7 @@ class ExactResult(Summarized, Result):
                 "jax.grad or jax.vmap. Return the result from the transformation and ask for it "
                 "then."
             )
-        solution, shape = self._solution, np.shape(self.infidelity)
+        solution, shape = self._solution, self._solution.batch
         if not shape:
             return np.float64(mean_of(solution))
         singles = (jax.tree.map(itemgetter(index), solution) for index in np.ndindex(shape))
@@ -190,7 +203,7 @@ class ExactResult(Summarized, Result):
     def _each(self, name: str, *arguments: Syndrome) -> Value:  # type: ignore[type-var]
         """Calls a method of the solution, for each point of a batch."""
         call: Callable[[Solution], Value] = methodcaller(name, *arguments)
-        for _ in range(np.ndim(self._solution.infidelity)):
+        for _ in self._solution.batch:
             call = jax.vmap(call)
         return jax.tree.map(lambda leaf: on_host(leaf)[()], call(self._solution))
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from qec_tn._util.arrays import Scalar
 from qec_tn.channels.channel import Channel
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Subject
 
 
 class Result(ABC):
@@ -16,7 +16,7 @@ class Result(ABC):
 
     @property
     @abstractmethod
-    def code(self) -> AnyCode:
+    def code(self) -> Subject:
         """The code that was run."""
 
     @property

@@ -7,12 +7,12 @@ from qec_tn._util.arrays import Scalar, is_traced
 from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.display import html_table
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Subject
 from qec_tn.noise.model import Noise
 from qec_tn.results.estimate import Estimate, warn_of
 from qec_tn.results.means import SampledMean
 from qec_tn.results.result import Result
-from qec_tn.results.summary import format_code
+from qec_tn.results.summary import format_code, format_table
 
 
 class SampledResult(Result):
@@ -32,7 +32,7 @@ class SampledResult(Result):
         self._estimate = estimate
 
     @property
-    def code(self) -> AnyCode:
+    def code(self) -> Subject:
         return self._estimate.code
 
     @property
@@ -67,7 +67,8 @@ class SampledResult(Result):
 
         The lower end sums the syndromes that were met. The upper is Bhattacharyya's bound for the
         optimal decoder, and 1 for any other. Both are widened, if need be, to hold the estimate.
-        A code that was sampled level by level, or with `bond`, has the bounds 0 and 1.
+        A code that was sampled level by level, or with `bond`, has the bounds 0 and 1. So has a
+        `Memory`.
         """
         return self._estimate.bounds()
 
@@ -106,7 +107,10 @@ class SampledResult(Result):
 
     @property
     def syndromes(self) -> list[str]:
-        """The distinct syndromes among the `shots`. Directed draws are not listed."""
+        """The distinct syndromes among the `shots`. Directed draws are not listed.
+
+        For a `Memory` each is a history, with spaces between its syndromes.
+        """
         return self._estimate.drawn().syndromes
 
     @property
@@ -182,12 +186,21 @@ class SampledResult(Result):
         own = self._estimate
         if is_traced(own.chi):
             return self._title
-        numbers = f"infidelity {self.infidelity:.6g} +- {self.stderr:.2g} (standard error)"
+        rows = self._rows
+        numbers = "infidelity {} +- {} (standard error)".format(*rows[1])
+        numbers = format_table(rows) if np.ndim(self.stderr) else numbers
         return "\n".join([self._title, *own.notes(), numbers, *own.warnings])
 
     def _repr_html_(self) -> str:
-        rows = [["infidelity", "standard error"], [f"{self.infidelity:.6g}", f"{self.stderr:.2g}"]]
-        return html_table(self._title, rows, [*self._estimate.notes(), *self._estimate.warnings])
+        notes = [*self._estimate.notes(), *self._estimate.warnings]
+        return html_table(self._title, self._rows, notes)
+
+    @property
+    def _rows(self) -> list[list[str]]:
+        pairs = zip(np.ravel(self.infidelity), np.ravel(self.stderr), strict=True)
+        rows = [["infidelity", "standard error"], *([f"{x:.6g}", f"{e:.2g}"] for x, e in pairs)]
+        labels = self._estimate.labels()
+        return [[label, *row] for label, row in zip(labels, rows, strict=True)] if labels else rows
 
     @property
     def _title(self) -> str:

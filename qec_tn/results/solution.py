@@ -15,7 +15,8 @@ from qec_tn._util.shapes import Process
 from qec_tn.channels import blocks, metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.traits import Structure
-from qec_tn.codes.concatenated import Code
+from qec_tn.codes.experiment import Experiment
+from qec_tn.codes.general import GeneralCode
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.results.means import Metric
 from qec_tn.results.summary import Summary, class_table, format_code
@@ -145,6 +146,9 @@ class Solution(ABC):
     def levels(self) -> tuple[Channel, ...]:
         self.lacks("channel for each level", "Pass decoder=LevelByLevel().")
 
+    def round_channel(self) -> Process:
+        self.lacks("channel for each round", "Run a Memory with correct='each_round'.")
+
     def after_ideal_round(self) -> Array:
         if self._is_general:
             self.lacks("second round", "Run a stabilizer code with readout.")
@@ -160,7 +164,7 @@ class Solution(ABC):
 
     @property
     def _is_general(self) -> bool:
-        return not isinstance(self.code, Code)
+        return isinstance(self.code, GeneralCode)
 
     @property
     def dimension(self) -> int:
@@ -176,12 +180,22 @@ class Solution(ABC):
         return False
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """Of `infidelity` at one point."""
+        return self.code.shape if isinstance(self.code, Experiment) else ()
+
+    @property
+    def batch(self) -> tuple[int, ...]:
+        """The axes that `jax.vmap` has put in front."""
+        return np.shape(self.infidelity)[: np.ndim(self.infidelity) - len(self.shape)]
+
+    @property
     def is_concrete(self) -> bool:
         """Neither traced nor a batch."""
-        return not is_traced(self.infidelity) and not np.ndim(self.infidelity)
+        return not is_traced(self.infidelity) and not self.batch
 
     def require_concrete(self, tables: Array) -> None:
-        if is_traced(tables) or np.ndim(self.infidelity):
+        if is_traced(tables) or self.batch:
             raise TypeError(
                 "The optimal recovery depends on the noise, so it needs one concrete result. Ask "
                 "for it outside jax.jit, jax.grad and jax.vmap."

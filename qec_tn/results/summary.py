@@ -9,7 +9,7 @@ import numpy as np
 from qec_tn._util.arrays import Array
 from qec_tn._util.budget import format_count
 from qec_tn.channels.display import MAX_ROWS, html_table
-from qec_tn.codes.concatenated import AnyCode
+from qec_tn.codes.experiment import Experiment, Subject
 from qec_tn.codes.general import GeneralCode
 
 _MAX_LABEL = 48
@@ -55,7 +55,9 @@ def format_table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def format_code(code: AnyCode) -> str:
+def format_code(code: Subject) -> str:
+    if isinstance(code, Experiment):
+        return code.title
     if isinstance(code, GeneralCode):
         return f"(({code.n}, {code.dimension})) code"
     return f"[[{code.n if code.n < 10**9 else format_count(code.n)}, {code.k}]] code"

@@ -9,8 +9,10 @@ from qec_tn.algebra import pauli
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.channels import channel
 from qec_tn.channels.scaled import ScaledChannel
-from qec_tn.codes.concatenated import AnyCode, ConcatenatedCode, concatenate
+from qec_tn.codes.concatenated import ConcatenatedCode, concatenate
+from qec_tn.codes.experiment import Subject
 from qec_tn.codes.general import GeneralCode
+from qec_tn.codes.memory import Memory
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.noise import composition, correlated, damping, matrices, qudits, rotations, stochastic
 from qec_tn.noise.invariance import NoiseSymmetry
@@ -65,12 +67,15 @@ def noise_from(record: object) -> Any:  # noqa: ANN401 (the file decides what co
     return _FAMILIES[record["family"]][0](*noise_from(record["arguments"]))
 
 
-def code_record(code: AnyCode) -> Record:
+def code_record(code: Subject) -> Record:
+    if isinstance(code, Memory):
+        return {"memory": code_record(code.code), "rounds": code.rounds, "correct": code.correct}
     if isinstance(code, ConcatenatedCode):
         return {"levels": list(map(code_record, code.levels))}
     if isinstance(code, GeneralCode):
         names = ("encoder", "recoveries", "dims", "measurement", "symmetries")
         return {name: getattr(code, name) for name in names}
+    assert isinstance(code, StabilizerCode)
     # Redundant generators are kept, because the symmetry search uses them.
     signs = code.tableau.logical_action(code.given_rows)[1]
     stabilizers = list(map(pauli.spell, code.given_rows, signs))
@@ -78,6 +83,8 @@ def code_record(code: AnyCode) -> Record:
 
 
 def code_from(record: Record) -> Any:  # noqa: ANN401 (the file decides the kind of code)
+    if "memory" in record:
+        return Memory(code_from(record["memory"]), record["rounds"], record["correct"])
     if "levels" in record:
         return concatenate(*map(code_from, record["levels"]))
     return GeneralCode(**record) if "encoder" in record else StabilizerCode(**record)

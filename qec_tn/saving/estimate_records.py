@@ -7,8 +7,10 @@ import numpy as np
 from qec_tn._util.arrays import require_concrete
 from qec_tn._util.budget import Budget
 from qec_tn.channels import forms
+from qec_tn.codes.memory import Memory
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders import optimal, ties
+from qec_tn.engines.memory.kept_histories import SampledCurve, SampledHistories
 from qec_tn.engines.sampled.draws import Draws
 from qec_tn.engines.sampled.kept_syndromes import Basis, SampledSyndromes
 from qec_tn.engines.sampled.outcomes import Outcomes
@@ -21,6 +23,7 @@ from qec_tn.noise.layers import LayerShape
 from qec_tn.problem import Truncation
 from qec_tn.results.estimate import Estimate
 from qec_tn.saving.definitions import Record, noise_from
+from qec_tn.saving.history_records import histories_from, history_fields
 from qec_tn.symmetry.spaces import packed, unpacked
 
 _OUTCOMES = ("chis", "exponents", "winners", "recoveries")
@@ -33,6 +36,10 @@ def estimate_fields(estimate: Estimate) -> Record:
         name: getattr(estimate, name) for name in ("shots", "stderr", "method", "contractions")
     }
     found |= {"seeds": sorted(estimate.seeds), "chi": estimate.chi, "settings": estimate.settings}
+    if isinstance(estimate, SampledCurve):
+        return {"parts": list(map(estimate_fields, estimate.parts))}
+    if isinstance(estimate, SampledHistories):
+        return found | history_fields(estimate)
     if not isinstance(estimate, SampledSyndromes):
         return found
     sums, basis = estimate.sums, estimate.basis
@@ -51,10 +58,16 @@ def estimate_fields(estimate: Estimate) -> Record:
     }
 
 
-def estimate_from(code: StabilizerCode, found: Record, version: int) -> Estimate:
+def estimate_from(code: StabilizerCode | Memory, found: Record, version: int) -> Estimate:
+    if isinstance(code, Memory) and code.shape:
+        singles = (Memory(code.code, count, code.correct) for count in code.counts)
+        pairs = zip(singles, found["parts"], strict=True)
+        return SampledCurve.of(code, tuple(estimate_from(*each, version) for each in pairs))
     names = ("stderr", "method", "contractions", "chi")
     common: list[Any] = [code, found["shots"], frozenset(found["seeds"])]
     common += [*(found[name] for name in names), noise_from(found["settings"])]
+    if isinstance(code, Memory):
+        return histories_from(code, found, common)
     if "syndromes" not in found:
         return Estimate(*common)
     found = _from_format_one(code, found) if version == 1 else found

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import cast
+from typing import NoReturn, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from qec_tn.algebra import pauli
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.concatenated import flattened
+from qec_tn.codes.experiment import Experiment
+from qec_tn.codes.memory import Memory
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.decoders.level_by_level import LevelByLevel
@@ -67,6 +69,8 @@ def result_record(result: ExactResult) -> Record:
     }
     names = ("infidelity", "rounding_error", "bounds", "leakage", "method")
     numbers = {name: getattr(result, name) for name in names} | {"text": repr(result)}
+    with suppress(TooLargeError, UnavailableError):
+        numbers["round_channel"] = result.round_channel.chi
     if solution.is_listed or 2**problem.flat.tableau.checks <= _MAX_LISTED_SYNDROMES:
         # The loaded result refuses in the same way when it is asked.
         with suppress(TooLargeError, UnavailableError):
@@ -86,14 +90,23 @@ def result_from(record: Record) -> ExactResult:
     decoder, symmetries = job["decoder"], job["symmetries"]
     if isinstance(decoder, dict):
         decoder = LevelByLevel(*decoder["level_by_level"])
-    elif isinstance(decoder, list):
+    elif decoder is None:
+        decoder = _lost_decoder
+    elif isinstance(decoder, list) and not isinstance(code, Experiment):
         decoder = {flattened(code).syndrome(recovery): recovery for recovery in decoder}.get
     if symmetries is not None:
-        symmetries = Symmetries(flattened(code), group_from(symmetries, flattened(code)))
+        flat = flattened(code.code if isinstance(code, Memory) else code)
+        symmetries = Symmetries(flat, group_from(symmetries, flat))
     options = (noise_from(job["readout"]), job["max_weight"], job["method"], symmetries)
     budget = Budget.of(*job["budget"])
     problem = Problem(code, noise_from(job["noise"]), budget, decoder, job["reduce"], *options)
     return ExactResult(_Stored(record, problem), problem)
+
+
+def _lost_decoder(*_: object) -> NoReturn:
+    raise UnavailableError(
+        "The decoder was a function, which a file cannot hold. Run the job again."
+    )
 
 
 def _decoder_record(problem: Problem) -> object:
@@ -128,12 +141,25 @@ class _Stored(Solution):
 
     def defers(self, part: str) -> bool:
         if part == "after_ideal_round":
-            if self._problem.readout is not None:
+            if self._is_misread:
                 return not self.is_partial
             return not self._is_general and self.defers("average")
-        if part == "classes" and self._problem.is_level_by_level:
+        if part == "classes" and self._has_no_classes:
             return False
         return part in ("average", "classes", "channel") and part not in self._numbers
+
+    @property
+    def _is_misread(self) -> bool:
+        """An experiment ends with a perfect round of its own."""
+        return self._problem.readout is not None and not self._problem.kinds
+
+    @property
+    def _has_no_classes(self) -> bool:
+        return self._problem.is_level_by_level or bool(self._problem.kinds)
+
+    def round_channel(self) -> Array:
+        stored = self._numbers.get("round_channel")
+        return super().round_channel() if stored is None else stored
 
     def unitarity(self) -> float:
         if "mean_unitarity" in self._numbers:
@@ -159,7 +185,7 @@ class _Stored(Solution):
         if "classes" in self._numbers:
             rows = self._numbers["classes"]
             return LazySequence(len(rows), partial(_StoredClass, self, rows))
-        return super().classes() if self._problem.is_level_by_level else self.rerun.classes()
+        return super().classes() if self._has_no_classes else self.rerun.classes()
 
     def totals(self) -> ClassTotals:
         if "classes" not in self._numbers:
@@ -176,7 +202,7 @@ class _Stored(Solution):
         return tuple(DeferredChannel.of(partial(chi, i)) for i in range(len(self._problem.levels)))
 
     def after_ideal_round(self) -> Array:
-        if self._problem.readout is None:
+        if not self._is_misread:
             return super().after_ideal_round()
         if self.is_partial:
             self.lacks("next round, which needs every syndrome", "Leave out max_weight.")
@@ -192,7 +218,7 @@ class _Stored(Solution):
         return self.rerun.class_index(syndrome)
 
     def mean(self, metric: Metric) -> float:
-        if self._problem.is_level_by_level and len(self._problem.levels) > 1:
+        if self._has_no_classes and (self._problem.kinds or len(self._problem.levels) > 1):
             self.lacks("mean over syndromes", "Use the figure of result.average.")
         return self.rerun.mean(metric)
 
@@ -202,7 +228,7 @@ class _Stored(Solution):
     @cached_property
     def rerun(self) -> Solution:
         found, margin = solve(self._problem, Solution), 2 * self.rounding_error()
-        if not np.isclose(found.infidelity, self.infidelity, rtol=1e-9, atol=margin):
+        if not np.allclose(found.infidelity, self.infidelity, rtol=1e-9, atol=margin):
             raise RuntimeError(
                 f"The stored job now gives the infidelity {found.infidelity}, and not the stored "
                 f"{self.infidelity}. Compute the result again."

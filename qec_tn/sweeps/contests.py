@@ -12,9 +12,12 @@ import numpy as np
 from qec_tn._util.arrays import Array, require_concrete, reusable
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.channels.channel import Channel
+from qec_tn.codes.experiment import Experiment
 from qec_tn.codes.general import GeneralCode
+from qec_tn.codes.memory import Memory
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.engines.concatenated.hard import passed_up
+from qec_tn.engines.memory.by_table import bare_infidelity
 from qec_tn.engines.registry import solve
 from qec_tn.noise.model import Noise, channel_list, is_correlated
 from qec_tn.problem import Problem
@@ -30,11 +33,19 @@ _SHOWN_REPEATS = 4
 _ROUNDING = 1e-15
 
 
+def _single(problem: Problem) -> Problem:
+    if isinstance(code := problem.code, Experiment) and code.shape:
+        raise UnsupportedError(
+            f"A threshold compares single numbers, and the {code.title} has a list. Give one count."
+        )
+    return problem
+
+
 class _Contest(ABC):
     """The problem's noise is replaced at each point."""
 
     def __init__(self, problem: Problem, family: Callable[[float], Noise]) -> None:
-        self.problem, self._family = problem, family
+        self.problem, self._family = _single(problem), family
         self.warnings: set[str] = set()
         self.facts = [("code", format_code(problem.code))]
         if "GeneralCode" not in problem.features:
@@ -70,8 +81,12 @@ class _Contest(ABC):
         return infidelities
 
     def physical(self, noise: Noise) -> float:
-        """The mean infidelity of a qubit."""
-        return float(np.mean([c.infidelity for c in channel_list(noise, self.problem.code.n)]))
+        """The mean infidelity of a qubit, after all the rounds of a memory."""
+        code, budget = self.problem.code, self.problem.budget
+        channels = channel_list(noise, code.n)
+        if isinstance(code, Memory):
+            return float(np.mean([bare_infidelity(code, each, budget) for each in channels]))
+        return float(np.mean([each.infidelity for each in channels]))
 
 
 class Comparison(_Contest):
@@ -83,7 +98,7 @@ class Comparison(_Contest):
         self, problem: Problem, family: Callable[[float], Noise], rival: Problem | None
     ) -> None:
         super().__init__(problem, family)
-        self._rival, self._runs = rival, count()
+        self._rival, self._runs = rival and _single(rival), count()
         self.kind = "pseudo-threshold" if rival is None else "crossing"
         self.facts += [] if rival is None else [("versus", format_code(rival.code))]
 
@@ -153,6 +168,11 @@ class Recursion(_Contest):
     verdicts = ("concatenation removes the noise", "concatenation does not remove the noise")
 
     def __init__(self, problem: Problem, family: Callable[[float], Noise]) -> None:
+        for kind in problem.kinds:
+            raise UnsupportedError(
+                f"A {kind} cannot be concatenated with itself. Pass versus='physical' for its "
+                f"pseudo-threshold, or another {kind}."
+            )
         k, decoder = problem.levels[-1].k, problem.decoder
         super().__init__(problem, family)
         if k != 1:

@@ -9,7 +9,9 @@ import jax
 import numpy as np
 
 from qec_tn._util.budget import Budget
+from qec_tn._util.errors import UnsupportedError
 from qec_tn._util.progress import progress_bar
+from qec_tn.codes.experiment import Experiment
 from qec_tn.codes.general import GeneralCode
 from qec_tn.decoders.lookup import decoder_key
 from qec_tn.network.run.launch import within_memory
@@ -74,13 +76,18 @@ def _settings(named: dict[str, Evaluation]) -> dict[str, object]:
     grid, problem, readout = first.grid, first.problem, first.problem.readout
     shots = {"shots": None, "seed": None} if problem.sampling is None else asdict(problem.sampling)
     key = partial(decoder_key, budget=problem.budget)
+    decoders = [each.problem.described_decoder(key) for each in named.values()]
+    if None in decoders:
+        raise UnsupportedError(
+            "A checkpoint cannot tell this decoder from another function. Leave out checkpoint."
+        )
     return shots | {
         "max_weight": problem.max_weight,
         "codes": [[name, _code_key(each.problem)] for name, each in named.items()],
         "grid names": [[name, len(axis)] for name, axis in grid.axes.items()],
         "grid values": np.concatenate(list(grid.axes.values())).tolist(),
         "noise": grid.probes(),
-        "decoder": [each.problem.described_decoder(key) for each in named.values()],
+        "decoder": decoders,
         "gradients": first.gradients,
         "readout": readout and fingerprint([readout.a, readout.b, np.array(readout.repeats)]),
         "method": None if problem.method == "auto" else problem.method,
@@ -92,7 +99,8 @@ def _code_key(problem: Problem) -> str:
     if isinstance(code := problem.code, GeneralCode):
         arrays = (code.dims, code.isometry, 0 if code.cospaces is None else code.cospaces)
         return fingerprint(np.round(each, 12) + 0j for each in arrays)
-    return fingerprint([np.frombuffer(repr([c.strings for c in problem.levels]).encode(), "u1")])
+    text = code.key if isinstance(code, Experiment) else repr([c.strings for c in problem.levels])
+    return fingerprint([np.frombuffer(text.encode(), "u1")])
 
 
 def _from_first_process(results: np.ndarray) -> np.ndarray:

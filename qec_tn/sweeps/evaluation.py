@@ -12,7 +12,7 @@ from qec_tn._util.devices import Devices, working_on
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.engines.concatenated.deep import DeepSampling
 from qec_tn.engines.engine import Cost
-from qec_tn.engines.kinks import chooses_by_noise, has_kink
+from qec_tn.engines.kinks import checked_slopes, chooses_by_noise, has_kink
 from qec_tn.engines.registry import cost_of, solve
 from qec_tn.network.run.batches import batch_shape, map_batches
 from qec_tn.network.run.threads import in_threads, thread_count
@@ -132,14 +132,16 @@ class Evaluation:
 
     @property
     def _is_batched(self) -> bool:
-        return self.problem.sampling is None and self.grid.is_traceable
+        """An experiment takes shortcuts that need the noise's values."""
+        return self.problem.sampling is None and self.grid.is_traceable and not self.problem.kinds
 
     @property
     def _has_bounds(self) -> bool:
         return self.problem.max_weight is not None
 
     def _under(self, noise: Noise, devices: Devices) -> Problem:
-        budget = self.problem.budget._replace(devices=devices, asked=True)
+        asked = self.problem.budget.asked or not self.problem.kinds
+        budget = self.problem.budget._replace(devices=devices, asked=asked)
         return replace(self.problem, noise=noise, budget=budget)
 
     def _values(self, noise: Noise, devices: Devices) -> tuple[Array, list[Array]]:
@@ -161,6 +163,13 @@ class Evaluation:
 
     def _one_by_one(self, number: int) -> Sequence[Scalar]:
         point, problem = self.grid.points(np.array([number]))[0], self.problem
+
+        def sloped(at: Array) -> Array:
+            own = self._under(self.grid.noise_at(at), ())
+            return checked_slopes(solve(own, Solution), own).infidelity
+
+        if problem.sampling is None and self.gradients:
+            return np.hstack(jax.value_and_grad(sloped)(point)).tolist()
         if problem.sampling is None:
             return jax.tree.leaves(self._values(self.grid.noise_at(point), problem.budget.devices))
         sampling = problem.sampling.for_part(self.number, number)

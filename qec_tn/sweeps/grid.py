@@ -13,7 +13,8 @@ import numpy as np
 from qec_tn._util.arrays import Array
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.checks import NUDGE
-from qec_tn.codes.concatenated import AnyCode, levels_of
+from qec_tn.codes.concatenated import levels_of
+from qec_tn.codes.experiment import Experiment, Subject
 from qec_tn.codes.general import GeneralCode
 from qec_tn.noise.correlated import Local, Mixture
 from qec_tn.noise.model import Noise, channel_list
@@ -23,20 +24,30 @@ _PROBES = 8
 _CHECKED_AT_ONCE = 4096
 
 
-def named_codes(codes: AnyCode | Iterable[AnyCode] | Mapping[str, AnyCode]) -> dict[str, AnyCode]:
+def named_codes(codes: Subject | Iterable[Subject] | Mapping[str, Subject]) -> dict[str, Subject]:
     """Codes without names are called [[n, k]], and numbered where that is not enough."""
     if not isinstance(codes, Mapping):
-        listed = list(codes) if isinstance(codes, Iterable) else [codes]
+        given = list(codes) if isinstance(codes, Iterable) else [codes]
+        listed = [each for code in given for each in _singles(code).values()]
         names = list(map(_default_name, listed))
         numbered = len(set(names)) < len(names)
         codes = {f"{i}: " * numbered + name: listed[i] for i, name in enumerate(names)}
-    named = {str(name): code for name, code in codes.items() if _default_name(code)}
-    if not named or len(named) < len(codes):
+    pairs = [(f"{name}{end}", x) for name, own in codes.items() for end, x in _singles(own).items()]
+    named = {name: code for name, code in pairs if _default_name(code)}
+    if not named or len(named) < len(pairs):
         raise ValueError("sweep needs at least one code, and a different name for each.")
     return named
 
 
-def _default_name(code: AnyCode) -> str:
+def _singles(code: Subject) -> dict[str, Subject]:
+    """A row for each entry of an experiment, under what it adds to the name."""
+    singles = code.singles() if isinstance(code, Experiment) else {}
+    return {f", {label}": each for label, each in singles.items()} or {"": code}
+
+
+def _default_name(code: Subject) -> str:
+    if isinstance(code, Experiment):
+        return code.title
     if isinstance(code, GeneralCode):
         return f"(({code.n}, {code.dimension}))"
     levels_of(code)

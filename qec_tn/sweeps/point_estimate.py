@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from qec_tn._util.arrays import Array, Scalar
+from qec_tn.engines.memory.kept_histories import SampledHistories
 from qec_tn.engines.registry import solve
 from qec_tn.engines.sampled.kept_syndromes import SampledSyndromes
 from qec_tn.engines.sampled.reach import OutOfReachError
@@ -13,6 +14,8 @@ from qec_tn.engines.sampled.stopping import sampling_of
 from qec_tn.problem import Problem
 from qec_tn.results.estimate import MIN_EFFECTIVE, Estimate
 from qec_tn.sweeps.grid import Grid
+
+Reweighted = SampledSyndromes | SampledHistories
 
 
 def sampled_row(problem: Problem, grid: Grid, point: np.ndarray, gradients: bool) -> list[Scalar]:
@@ -28,14 +31,14 @@ def sampled_row(problem: Problem, grid: Grid, point: np.ndarray, gradients: bool
     row: list[Scalar] = []
     is_trusted = True
     if gradients:
-        assert isinstance(run, SampledSyndromes)
+        assert isinstance(run, Reweighted)
         try:
             slopes = _slope_terms(run, grid, point)
         except OutOfReachError:  # A rate of zero draws none of the errors that it would add.
             run = run_at(grid.moved_inside(point))
-            assert isinstance(run, SampledSyndromes)
+            assert isinstance(run, Reweighted)
             estimate, slopes = run.reweighted(grid.noise_at(point)), _slope_terms(run, grid, point)
-        draws = run.sums.draws
+        draws = run.sums if isinstance(run, SampledHistories) else run.sums.draws
         row = [*map(draws.total, slopes), *map(draws.error, slopes)]
         is_trusted = all(draws.effective_shots(x) >= MIN_EFFECTIVE for x in slopes if x.any())
     row += [estimate.truncation_error] * (problem.truncation is not None)
@@ -43,10 +46,12 @@ def sampled_row(problem: Problem, grid: Grid, point: np.ndarray, gradients: bool
     return [estimate.infidelity, estimate.stderr, *row, *flag]
 
 
-def _slope_terms(run: SampledSyndromes, grid: Grid, point: np.ndarray) -> list[np.ndarray]:
+def _slope_terms(run: Reweighted, grid: Grid, point: np.ndarray) -> list[np.ndarray]:
     """For each parameter, what one draw of each syndrome adds to the slope."""
 
     def terms(at: Array) -> Array:
+        if isinstance(run, SampledHistories):
+            return run.reweighted(grid.noise_at(at)).sums.failure_terms
         return run.sums_under(grid.noise_at(at))[0].failure_terms
 
     return [np.asarray(jax.jvp(terms, (point,), (unit,))[1]) for unit in np.eye(len(point))]

@@ -1,0 +1,1 @@
+"""Several rounds of noise and correction."""

@@ -1,0 +1,200 @@
+"""Memories whose decoder sees one syndrome at a time. Their rounds are powers of one matrix."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qec_tn._util.arrays import Array, Scalar, added, is_traced, namespace, pick
+from qec_tn._util.budget import Budget
+from qec_tn._util.errors import UnavailableError
+from qec_tn._util.shapes import Process
+from qec_tn.channels.channel import Channel
+from qec_tn.codes.memory import Memory
+from qec_tn.engines.engine import Cost, Engine, cost_by, solution_by
+from qec_tn.engines.memory import long_run
+from qec_tn.engines.memory.filtering import Round
+from qec_tn.engines.memory.memory_solution import MemorySolution
+from qec_tn.engines.memory.packing import Packing, packing_for, packing_of
+from qec_tn.engines.memory.setting import Setting, objection_to
+from qec_tn.engines.memory.transitions import product_bytes
+from qec_tn.noise.faults import parts_of
+from qec_tn.problem import Problem
+from qec_tn.results.solution import Solution, pytree
+from qec_tn.symmetry.spaces import Syndrome, syndrome_text
+
+_ALL_PAULIS = (0, 1, 2, 3)
+_HISTORY_ENGINE = "The decoder needs whole histories."
+
+
+class RepeatedChannel(Engine):
+    """Under perfect readout each round ends in the code space, so the average channel repeats."""
+
+    name, needs = "repeated channel", ("Memory",)
+
+    def __init__(self, one_round: Sequence[Engine]) -> None:
+        self._one_round = one_round
+
+    def objection(self, problem: Problem) -> str | None:
+        setting = Setting(problem)
+        if setting.is_each_round and not setting.is_misread:
+            return objection_to(problem, "method", "LevelByLevel")
+        return objection_to(problem) or _HISTORY_ENGINE
+
+    def cost(self, problem: Problem) -> Cost:
+        setting = Setting(problem)
+        once, packing = cost_by(self._one_round, setting.once), _packing(setting, False)
+        operations = once.operations + long_run.operations_for(packing, 1, setting.memory.counts)[0]
+        held = max(once.peak_memory, product_bytes(packing))
+        return replace(once, method=self.name, operations=operations, peak_memory=held)
+
+    def run(self, problem: Problem) -> Solution:
+        setting, budget = Setting(problem), problem.budget
+        memory, once = setting.memory, solution_by(self._one_round, setting.once)
+        packing = _packing(setting, once.is_pauli)
+        rows = _repeated(packing, once.average(), memory, budget)
+        common = (memory, self.name, packing.structure, budget, packing.failure(rows))
+        origin = "a power of one round's channel"
+        return RepeatedChannels(
+            *common, setting.decoder_name, origin, packing.chi(rows), packing, once
+        )
+
+
+def _packing(setting: Setting, is_pauli: bool) -> Packing:
+    """Switch sets need the code written out, so they are used only where they matter."""
+    k, budget = setting.memory.k, setting.problem.budget
+    if k == 1:
+        return packing_of(1, (0,) if is_pauli else _ALL_PAULIS)
+    shapes = tuple(part.shape for part in parts_of(setting.once.model)[1])
+    packing = packing_for(setting.code.tableau, shapes)
+    budget.require_memory(product_bytes(packing), f"Composing channels on {k} logical qubits")
+    return packing
+
+
+def _repeated(packing: Packing, chi: Array, memory: Memory, budget: Budget) -> Array:
+    """A channel, packed, after each of the memory's counts of rounds."""
+    matrix = packing.packed(chi)[None, None]
+    rows = long_run.after_rounds(packing, matrix, memory.counts, False, budget)
+    return rows.reshape(*memory.shape, -1)
+
+
+def bare_infidelity(memory: Memory, channel: Channel, budget: Budget) -> float:
+    """Of one qubit that suffers the noise in each round, with no correction."""
+    packing = packing_of(1, _ALL_PAULIS)
+    return float(packing.failure(_repeated(packing, channel.chi, memory, budget)))
+
+
+@pytree("decoder", "origin", "packing")
+class RepeatedChannels(MemorySolution):
+    packing: Packing
+    once: Solution
+
+    def round_channel(self) -> Process:
+        return self.once.average()
+
+    def notes(self) -> list[str]:
+        return [f"error per round in the long run {self.once.infidelity:.12g}"]
+
+    def rounding_error(self) -> Scalar:
+        return self.rounding_from(self.once.infidelity, self.once.rounding_error())
+
+    def recovery(self, syndrome: Syndrome) -> str:
+        return self.once.recovery(syndrome)
+
+    def conditional(self, syndrome: Syndrome) -> Process:
+        packing, checks = self.packing, self.code.n - self.code.k
+        *readings, final = self.history(syndrome)[0].tolist()
+        total: Array = packing.identity(1)[0] * (final == 0)
+        steps = {
+            each: packing.acting_last(
+                packing.packed(self.once.conditional(syndrome_text(each, checks)))
+            )
+            for each in set(readings)
+        }
+        for each in readings:
+            total = total @ steps[each]
+        return packing.chi(total)
+
+
+class TransitionPowers(Engine):
+    name, needs = "transition powers", ("Memory",)
+
+    def objection(self, problem: Problem) -> str | None:
+        return objection_to(problem) or (None if Setting(problem).uses_table else _HISTORY_ENGINE)
+
+    def cost(self, problem: Problem) -> Cost:
+        setting = Setting(problem)
+        job, counts = setting.job, setting.memory.counts
+        operations = long_run.operations_for(job.packing, job.sectors, counts)[0]
+        if setting.is_each_round:
+            operations = min(operations, long_run.settling_operations(job.packing, job.sectors))
+            operations += job.sectors**3 * job.packing.size * job.packing.side
+        problem.budget.require_operations(operations, f"The {setting.memory.title}")
+        return job.cost_with(self.name, operations, 0, lambda: len(job.orbits.sizes))
+
+    def run(self, problem: Problem) -> Solution:
+        setting, budget = Setting(problem), problem.budget
+        memory, job, own, table = setting.memory, setting.job, setting.round, setting.table
+        packing, matrix = own.packing, _round_matrix(own, table)
+        rows = long_run.after_rounds(packing, matrix, memory.counts, setting.is_each_round, budget)
+        # The first state, too, is relative to a recovery.
+        rows = packing.between(0, rows, table[0]).reshape(*memory.shape, -1)
+        common = (memory, self.name, packing.structure, budget, packing.failure(rows))
+        origin = f"{job.sectors**2:,} transitions in {len(job.orbits.sizes):,} classes"
+        described = (setting.decoder_name, origin, packing.chi(rows))
+        return PoweredChannels(*common, *described, own, table, matrix, setting.decoded_once)
+
+
+def _round_matrix(own: Round, table: Array) -> Array:
+    """Each sector's state is taken relative to its recovery, so the last round is a plain sum."""
+    packing, sectors = own.packing, np.arange(own.sectors)
+    if own.table is None:
+        return packing.between(table[:, None], own.transitions, table[None])
+    # By the sector that a round leaves and the true syndrome.
+    readings = sectors[:, None] ^ sectors
+    chances, net = pick(own.chances, (sectors, readings)), pick(table, readings) ^ table[:, None]
+    net, moved = net ^ table, packing.between(table[:, None], own.transitions, table[None])
+    xp = namespace(chances, net, moved)
+    return added(
+        packing.between(logical, xp.tensordot(chances * (net == logical), moved, 1))
+        for logical in range(packing.side)
+    )
+
+
+@pytree("decoder", "origin")
+class PoweredChannels(MemorySolution):
+    round: Round
+    table: Array
+    matrix: Array
+    once: Solution
+
+    def round_channel(self) -> Process:
+        if self.code.correct != "each_round":
+            return super().round_channel()
+        channels, is_settled = long_run.settled(self.round.packing, self.matrix, self.budget)
+        if not is_traced(is_settled) and not is_settled:
+            raise UnavailableError(
+                "The rounds do not settle into one logical channel, since the noise is too strong "
+                "or the readout too poor. Give a list of rounds, and read the curve."
+            )
+        return self.round.packing.chi(channels[-1])
+
+    def notes(self) -> list[str]:
+        try:
+            failure = self.as_channel(self.round_channel()).infidelity
+        except UnavailableError:
+            return []
+        return [f"error per round in the long run {failure:.12g}"]
+
+    def rounding_error(self) -> Scalar:
+        return self.rounding_in(self.round)
+
+    def recovery(self, syndrome: Syndrome) -> str:
+        if self.code.correct == "at_end":
+            syndrome = syndrome_text(self.history(syndrome)[0, -1], self.code.n - self.code.k)
+        return self.once.recovery(syndrome)
+
+    def conditional(self, syndrome: Syndrome) -> Process:
+        packing, history = self.round.packing, self.history(syndrome)
+        found = self.before_recovery(self.round, history)
+        return packing.chi(packing.between(pick(self.table, history[:, -1]), found))[0]
