@@ -23,6 +23,7 @@ nav:
       - truncation.md
       - concatenation.md
       - general.md
+      - memory.md
       - gradients.md
       - metrics_and_plots.md
       - files.md

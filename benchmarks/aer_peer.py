@@ -19,11 +19,7 @@ class AerPeer:
         self.code = code
         n, k = code.n, code.k
         self.encoder = _encoder(code)
-        encode = QuantumCircuit(n + k)
-        for instruction in self.encoder.to_circuit("elimination"):
-            gate = getattr(encode, instruction.name.lower())
-            for targets in instruction.target_groups():
-                gate(*(target.value for target in targets))
+        encode = encoding_circuit(code)
 
         circuit = QuantumCircuit(n + k)
         for logical in range(k):
@@ -62,6 +58,16 @@ def optimal_infidelity(choi):
     paulis = [stim.PauliString(p).to_unitary_matrix(endian="big").ravel() for p in "IXYZ"]
     fidelities = np.einsum("pi,sij,pj->sp", np.conj(paulis), choi, paulis).real / 4
     return 1 - fidelities.max(axis=1).sum()
+
+
+def encoding_circuit(code):
+    """On the code's qubits, and an idle reference for each logical qubit."""
+    encode = QuantumCircuit(code.n + code.k)
+    for instruction in _encoder(code).to_circuit("elimination"):
+        gate = getattr(encode, instruction.name.lower())
+        for targets in instruction.target_groups():
+            gate(*(target.value for target in targets))
+    return encode
 
 
 def _encoder(code):

@@ -8,7 +8,10 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 # These replace a notebook's cell of parameters, except among the slow tests.
-SMALLER = {"6_weak_noise": "distances, rates, shots = [3], [1e-4, 1e-3, 0.38], 600"}
+SMALLER = {
+    "6_weak_noise": "distances, rates, shots = [3], [1e-4, 1e-3, 0.38], 600",
+    "7_many_rounds": "angle, exact_rounds, sampled_rounds, shots = 0.1, [1, 2], [4], 200",
+}
 CASES = [pytest.param(path, SMALLER.get(path.stem), id=path.stem) for path in NOTEBOOKS] + [
     pytest.param(path, None, id=f"{path.stem}-whole", marks=pytest.mark.slow)
     for path in NOTEBOOKS
