@@ -1,0 +1,1 @@
+"""The exact chances of the detectors and observables of a circuit."""
