@@ -20,6 +20,7 @@ if _typing.TYPE_CHECKING:
     from qec_tn.api.sweep import sweep as sweep
     from qec_tn.api.symmetries import symmetries as symmetries
     from qec_tn.api.threshold import threshold as threshold
+    from qec_tn.circuits.stim_circuit import Circuit as Circuit
     from qec_tn.codes.concatenated import concatenate as concatenate
     from qec_tn.codes.general import GeneralCode as GeneralCode
     from qec_tn.codes.memory import Memory as Memory
@@ -35,6 +36,7 @@ _enable_float64()
 
 # Each name is imported at its first use, so that `qec-tn --help` does not wait for JAX.
 _HOMES = {
+    "Circuit": "circuits.stim_circuit",
     "ExactResult": "results.exact_result",
     "GeneralCode": "codes.general",
     "LevelByLevel": "decoders.level_by_level",

@@ -129,6 +129,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         require_float64()
+        if hasattr(self.code, "detector_error_model"):
+            raise TypeError("Wrap a stim.Circuit before you run it, as in qec_tn.Circuit(circuit).")
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise ValueError(f"method must be one of {METHODS}, got {self.method!r}.")
         if not isinstance(self.decoder, LevelByLevel):

@@ -18,8 +18,8 @@ from qec_tn.network.build.chi import plan_network
 
 THREE, FLIP = codes.three_qubit(), noise.bit_flip(0.1)
 NINE, SOURCE = qec.concatenate(THREE, THREE), Path(qec.__file__).parent
-OF_A_MEMORY = {"round_channel", "error_per_round"}
-# Each engine's job, and the attributes that it cannot give beside those of a memory.
+OF_EXPERIMENTS = {"round_channel", "error_per_round", "firing_rates", "observable_flips"}
+# Each engine's job, and the attributes that it cannot give beside those of memories and circuits.
 JOBS = {
     "classes": (THREE, {}, {"levels"}),
     "cosets": (THREE, {"method": "cosets"}, {"levels"}),
@@ -45,7 +45,7 @@ def missing_from(result):
 @pytest.mark.parametrize("engine", JOBS)
 def test_exact_results_fresh_and_loaded(engine, tmp_path, monkeypatch):
     code, options, lacking = JOBS[engine]
-    result, lacking = qec.logical_noise(code, FLIP, **options), lacking | OF_A_MEMORY
+    result, lacking = qec.logical_noise(code, FLIP, **options), lacking | OF_EXPERIMENTS
     assert type(result) is qec.ExactResult and isinstance(result, qec.Result)
     assert missing_from(result) == lacking
     assert result.leakage == result.outside_code_space
@@ -70,7 +70,7 @@ def loaded_without_a_run(result, folder, monkeypatch, lacking):
     with monkeypatch.context() as patch:
         patch.setattr("qec_tn.saving.exact_records.solve", None)
         names = set(dir(loaded)) - {"mean_unitarity"} | lacking
-        assert {name for name in names if not hasattr(loaded, name)} == lacking | OF_A_MEMORY
+        assert {name for name in names if not hasattr(loaded, name)} == lacking | OF_EXPERIMENTS
     return loaded
 
 
@@ -78,7 +78,7 @@ def test_a_loaded_result_without_all_syndromes(tmp_path, monkeypatch):
     result = qec.logical_noise(THREE, FLIP, max_weight=0, readout=qec.Readout(0.9))
     lacking = {"levels", "after_ideal_round", "mean_unitarity", "mean_average_gate_infidelity"}
     loaded = loaded_without_a_run(result, tmp_path, monkeypatch, lacking)
-    assert missing_from(loaded) == lacking | OF_A_MEMORY
+    assert missing_from(loaded) == lacking | OF_EXPERIMENTS
 
 
 def test_what_was_not_stored_is_computed_when_it_is_read(tmp_path, monkeypatch):
@@ -121,7 +121,7 @@ def test_a_result_of_format_one_runs_only_for_its_mean(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(registry, "ENGINES", ())
         names = set(dir(loaded)) - {"mean_unitarity"}
-        assert {name for name in names if not hasattr(loaded, name)} == {"levels"} | OF_A_MEMORY
+        assert {name for name in names if not hasattr(loaded, name)} == {"levels"} | OF_EXPERIMENTS
     assert isinstance(loaded.mean_unitarity, float)
 
 

@@ -39,9 +39,10 @@ def logical_noise(
     decode. It works under `jax.grad`, `jax.jit` and `jax.vmap`.
 
     Args:
-        code: A `StabilizerCode`, a concatenation of them, a `GeneralCode` or a `Memory`.
+        code: A `StabilizerCode`, a concatenation of them, a `GeneralCode`, a `Memory` or a
+            `Circuit`.
         noise: One channel for every qubit, a list with one for each, `noise.local` or
-            `noise.mixture`.
+            `noise.mixture`. For a `Circuit`, a dictionary of those by gate, tag or 'TICK'.
         decoder: 'optimal', 'min_weight', 'css', 'matching', a list with one recovery for each
             syndrome, or a function from a syndrome such as '0101' to its recovery. For a
             concatenated code 'optimal' is soft decoding, and `LevelByLevel(decoder)` is hard.

@@ -8,14 +8,13 @@ from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option, Typer
 
 import qec_tn as qec
 from qec_tn._util.precision import PrecisionError
 from qec_tn.cli import specs, vocabulary
-from qec_tn.cli.noise_steps import parse_family, parse_noise
 from qec_tn.cli.options import NOISE_HELP, Code, Decoding, Job, Noise, taking
 from qec_tn.cli.output import print_json, print_warning, save_picture, working
 
@@ -34,37 +33,46 @@ app = Typer(
 @taking(
     "code noise mix decoder reduce levels outer decoding max_weight method readout rounds correct "
     "shots seed importance rtol bond bond_rtol checkpoint memory_budget max_operations devices "
-    "as_json plot"
+    "error_budget as_json plot"
 )
 def run(
     job: Job,
     code: Code,
-    noise: Noise,
+    noise: Noise = None,
     checkpoint: Annotated[
         Path | None, Option(help="For --bond: keeps finished work. Run again to resume.")
+    ] = None,
+    error_budget: Annotated[
+        str | None,
+        Option(help="For a circuit: what each gate, tag, qubit or line adds to the failure."),
     ] = None,
 ) -> None:
     """Print the logical infidelity and the classes of syndromes."""
     job.check_sampling()
-    built = job.kept(specs.parse_levels(code, job.levels, job.outer))
+    built = job.subject(code, job.levels, job.outer)
     compute: Callable[..., qec.ExactResult | qec.SampledResult]
     compute = job.bound(qec.logical_noise if job.shots is None else qec.sample, built)
-    channel = parse_noise(noise, job.mix, built)
+    channel = job.family(noise, [], [built])()
     is_plain = job.reduce and job.max_weight is None and job.method.lower() == "auto"
     if job.shots is not None and not is_plain:
         raise ValueError("--no-reduce, --max-weight and --method do not apply with --shots.")
     if checkpoint is not None and job.bond is None:
         raise ValueError("--checkpoint has no effect without --bond.")
+    if error_budget is not None and not isinstance(built, qec.Circuit):
+        raise ValueError("--error-budget is for a circuit. Give a .stim file, or leave it out.")
+    by = specs.parse_choice(error_budget or "gate", "--error-budget", vocabulary.BUDGETS)
     with working() if job.bond is None else nullcontext():  # It shows a bar of its own.
         result = compute(built, channel, **({"checkpoint": checkpoint} if checkpoint else {}))
+        budget = cast("qec.ExactResult", result).error_budget(by) if error_budget else None
     from qec_tn.cli import reports  # It imports JAX, which help does not wait for.
 
     if job.as_json:
-        print_json(job.record(code, noise) | {"decoder": job.decoder} | reports.of_result(result))
+        record = job.record(code, noise) | {"decoder": job.decoder} | reports.of_result(result)
+        print_json(record | ({"error_budget": budget.contributions} if budget else {}))
     else:
-        print(result)
+        print(f"{result}\n\n{budget}" if budget else result)
     if job.plot:
-        save_picture(job.plot, *reports.panels_of(result))
+        save_picture(job.plot, *reports.panels_of(result, by))
 
 
 @app.command()
@@ -100,7 +108,7 @@ def threshold(
     job.check_sampling()
     sized = {} if distances is None else specs.parse_distances(code, distances)
     by_distance = {distance: job.kept(each) for distance, each in sized.items()}
-    codes = [*by_distance.values()] or [job.kept(specs.parse_levels(code, job.levels, job.outer))]
+    codes = [*by_distance.values()] or [job.subject(code, job.levels, job.outer)]
     if by_distance:
         kind = "finite-size threshold"
         if versus or versus_levels or job.outer or job.levels > 1:
@@ -111,7 +119,7 @@ def threshold(
             raise ValueError("Physical qubits have no levels. Leave out --versus-levels.")
     elif versus or versus_levels:
         kind = "crossing"
-        codes.append(job.kept(specs.parse_levels(versus or code, versus_levels or 1)))
+        codes.append(job.subject(versus or code, versus_levels or 1))
     else:
         kind = "hard-decoding threshold"
         if job.decoding is Decoding.SOFT:
@@ -119,7 +127,7 @@ def threshold(
                 "Soft decoding has no exact threshold. Cross two depths, as with --levels 2 "
                 "--versus-levels 1."
             )
-    family = parse_family(noise, job.mix, ["p"], codes)
+    family = job.family(noise, ["p"], codes)
     search, rival = job.bound(qec.threshold, *codes), codes[1] if kind == "crossing" else versus
     search = partial(search, versus=rival, points=points, checkpoint=checkpoint)
     with nullcontext() if by_distance else working():
@@ -162,14 +170,14 @@ def sweep(
 ) -> None:
     """Write the infidelity of codes over a grid of noise parameters as CSV. Run again to resume."""
     job.check_sampling()
-    built = {code: job.kept(specs.parse_levels(code, job.levels)) for code in codes}
+    built = {code: job.subject(code, job.levels) for code in codes}
     axes = specs.parse_grid(grid)
     if output is not None:
         checkpoint = checkpoint or output.with_name(f"{output.name}.checkpoint")
         is_foreign = output.exists() and not checkpoint.exists()
         if is_foreign or output.resolve() == checkpoint.resolve():
             raise ValueError(f"{output} would be overwritten. Give --output another path.")
-    family = parse_family(noise, job.mix, list(axes), list(built.values()))
+    family = job.family(noise, list(axes), list(built.values()))
     compute = job.bound(qec.sweep, *built.values())
     result = compute(built, family, axes, gradients=gradients, checkpoint=checkpoint)
     text = result.to_csv(output)
@@ -186,14 +194,14 @@ def sweep(
 def plan(
     job: Job,
     code: Code,
-    noise: Noise,
+    noise: Noise = None,
     syndromes: Annotated[
         int | None, Option(help="Cost the channels of this many chosen syndromes.")
     ] = None,
 ) -> None:
     """Print the method, operations, peak memory and class count of a run, without running it."""
-    built = job.kept(specs.parse_levels(code, job.levels, job.outer))
-    channel = parse_noise(noise, job.mix, built)
+    built = job.subject(code, job.levels, job.outer)
+    channel = job.family(noise, [], [built])()
     cost = job.bound(qec.plan, built)(built, channel, syndromes=syndromes)
     if job.as_json:
         names = ("method", "operations", "peak_memory", "classes")
@@ -215,7 +223,7 @@ def symmetries(
     if job.mix and not noise:
         raise ValueError("--mix follows --noise. Give both.")
     built = specs.parse_code(code)
-    group = qec.symmetries(built, parse_noise(noise, job.mix, built) if noise else None)
+    group = qec.symmetries(built, job.family(noise, [], [built])() if noise else None)
     try:
         classes = group.syndrome_classes(memory_budget=job.memory_budget)
     except qec.TooLargeError as refusal:

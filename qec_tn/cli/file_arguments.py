@@ -1,8 +1,9 @@
 """Files as they are written on the command line: `FILE`, or `FILE,option=value,option=value`."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os.path import exists
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import qec_tn as qec
@@ -12,8 +13,8 @@ if TYPE_CHECKING:
     from qec_tn._util.arrays import Scalar
     from qec_tn.channels.channel import Channel
 
-# A list of qubits may hold commas itself.
-_OPTION = re.compile(r",\s*(?:qubits\s*=(?:[^,]|,(?!\s*\w+\s*=))*|\w+\s*=[^,]*)")
+# A list of qubits or detectors may hold commas itself.
+_OPTION = re.compile(r",\s*(?:(?:qubits|detectors)\s*=(?:[^,]|,(?!\s*\w+\s*=))*|\w+\s*=[^,]*)")
 _OPTIONS = re.compile(f"(?:{_OPTION.pattern})*+$")
 _MAX_RUN = 10_000
 
@@ -30,8 +31,22 @@ def load_code(text: str) -> "qec.StabilizerCode":
     return qec.codes.load(*paths_in(text), **options)
 
 
-def load_noise(text: str, values: Mapping[str, "Scalar"]) -> "Channel | list[Channel]":
-    """The time may be the name of one of the `values`."""
+def is_circuit(text: str) -> bool:
+    return [path[-5:].lower() for path in paths_in(text)] == [".stim"]
+
+
+def load_circuit(text: str) -> "qec.Circuit":
+    options = _options(text, {"detectors": lambda word: list(map(int, _chosen(word)))})
+    return qec.Circuit(Path(*paths_in(text)), **options)
+
+
+def load_noise(
+    text: str, values: Mapping[str, "Scalar"], rows: Sequence[int] = ()
+) -> "Channel | list[Channel]":
+    """The time may be the name of one of the `values`.
+
+    Unless the text chooses qubits, a file with a channel for each gives those of the `rows`.
+    """
     path, *more = paths_in(text)
     if more:
         raise ValueError(f"{text!r} names two files. Repeat --noise to apply one after the other.")
@@ -42,7 +57,16 @@ def load_noise(text: str, values: Mapping[str, "Scalar"]) -> "Channel | list[Cha
         "time_unit": str,
         "qubits": _chosen,
     }
-    return qec.noise.load(path, **_options(text, readers))
+    options = _options(text, readers)
+    if not rows or "qubits" in options:
+        return qec.noise.load(path, **options)
+    try:
+        if not isinstance(whole := qec.noise.load(path, **options), list):
+            return whole
+    except ValueError as error:
+        if "qubits=" not in str(error):  # A dead qubit, or a gap, may lie outside the rows.
+            raise
+    return qec.noise.load(path, **options, qubits=rows)
 
 
 def time_of(text: str) -> str | None:
@@ -67,8 +91,8 @@ def _options(text: str, readers: Mapping[str, Callable[[str], object]]) -> dict[
         except ValueError:
             raise ValueError(
                 f"In {text!r}, {name} cannot be {word!r}. Write it as in qubits=1..7, "
-                "project=True or time=500,time_unit=ns. A code takes qubits=7 too, and noise "
-                "takes qubits=5,1,8..10."
+                "project=True or time=500,time_unit=ns. A code takes qubits=7 too, noise "
+                "takes qubits=5,1,8..10, and a circuit detectors=0..3,7."
             ) from None
     return options
 

@@ -26,7 +26,7 @@ Sites = tuple[tuple[int, ...], ...]
 _WEIGHT_ROUNDING = 1e-15
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """With no sites it acts on every qubit."""
 
     text: str
@@ -43,37 +43,37 @@ class _Step(NamedTuple):
         return [file_arguments.time_of(self.text)] if self.is_file else split(self.text)[1]
 
 
-def parse_noise(texts: list[str], mix: list[str] | None, code: "Subject") -> "Noise":
-    return parse_family(texts, mix, [], [code])()
-
-
 def parse_family(
     texts: list[str], mix: list[str] | None, names: list[str], codes: list["Subject"]
 ) -> Callable[..., "Noise"]:
     """The names stand for parameters. A bare noise takes them all, in order."""
     cases = list(map(_case, mix or ()))
     weights = [weight for weight, _ in cases]
-    steps, extras = [_step(text, names) for text in texts], [_step(t, names) for _, t in cases]
-    for name in names:
-        if name not in weights and not any(name in step.words for step in steps + extras):
-            raise ValueError(
-                f"The noise has no parameter to vary called {name}. Write {name} in place of a "
-                f"number, as in rotation:{name},z."
-            )
+    steps, extras = [step_of(text, names) for text in texts], [step_of(t, names) for _, t in cases]
+    require_varied(names, [weights, *(step.words for step in steps + extras)])
     if len({code.n for code in codes}) > 1 and any(step.sites for step in steps + extras):
         raise ValueError("Noise on chosen qubits needs codes of one size. Sweep each on its own.")
     code = codes[0]
-    fixed = {s: _channel(s, {}, code) for s in steps + extras if set(names).isdisjoint(s.words)}
+    fixed = {s: channel_of(s, {}, code) for s in steps + extras if set(names).isdisjoint(s.words)}
 
     def family(**values: "Scalar") -> "Noise":
-        built = {s: fixed[s] if s in fixed else _channel(s, values, code) for s in steps + extras}
+        built = {s: fixed[s] if s in fixed else channel_of(s, values, code) for s in steps + extras}
         if not extras:
             return _composed(steps, built, code.n)
-        chances = [_argument(word, values, f"--mix {word}=...") for word in weights]
+        chances = [argument(word, values, f"--mix {word}=...") for word in weights]
         parts = [_composed(own, built, code.n) for own in [steps] + [[*steps, e] for e in extras]]
         return qec.noise.mixture(zip([_rest(chances), *chances], parts, strict=True))
 
     return family
+
+
+def require_varied(names: Sequence[str], words: Sequence[Sequence[str | None]]) -> None:
+    for name in names:
+        if not any(name in own for own in words):
+            raise ValueError(
+                f"The noise has no parameter to vary called {name}. Write {name} in place of a "
+                f"number, as in rotation:{name},z."
+            )
 
 
 def _case(text: str) -> tuple[str, str]:
@@ -90,11 +90,11 @@ def _rest(chances: list["Scalar"]) -> "Scalar":
     return rest - primal(rest) * (absolute(primal(rest)) < _WEIGHT_ROUNDING)
 
 
-def _step(text: str, names: Sequence[str]) -> _Step:
-    step = _Step(text, ())
+def step_of(text: str, names: Sequence[str]) -> Step:
+    step = Step(text, ())
     if "@" in text and not step.is_file:
         own, _, listed = text.rpartition("@")
-        step = _Step(own, _sites(listed, text))
+        step = Step(own, _sites(listed, text))
     is_bare = names and not step.is_file and not step.words
     return step._replace(text=f"{step.text}:{','.join(names)}") if is_bare else step
 
@@ -109,7 +109,7 @@ def _sites(listed: str, text: str) -> Sites:
     return tuple(tuple(map(int, group)) for group in groups)
 
 
-def _channel(step: _Step, values: Values, code: "Subject") -> "Channels":
+def channel_of(step: Step, values: Values, code: "Subject") -> "Channels":
     """One channel, or a list with one for each qubit."""
     text = step.text
     if step.is_file:
@@ -120,7 +120,7 @@ def _channel(step: _Step, values: Values, code: "Subject") -> "Channels":
     axis = [words.pop()] if name == "rotation" and len(words) == 2 else []
     if axis and not step.sites and re.fullmatch("[ixyz]{2,}", axis[0].lower()):
         raise ValueError(f"{text!r} acts on several qubits. Say which, as in {text}@0-1,1-2.")
-    arguments: list[object] = [_argument(word, values, text) for word in words]
+    arguments: list[object] = [argument(word, values, text) for word in words]
     if name == "rotation" and len(arguments) > 1:
         arguments = [arguments[0], arguments[1:]]
     family, usage = getattr(qec.noise, name), usages(NOISES)[name]
@@ -132,11 +132,11 @@ def _channel(step: _Step, values: Values, code: "Subject") -> "Channels":
     return call(family, usage, arguments, text, dimension=dimension**width)
 
 
-def _argument(word: str, values: Values, text: str) -> "Scalar":
+def argument(word: str, values: Values, text: str) -> "Scalar":
     return values[word] if word in values else number(word, float, text)
 
 
-def _composed(steps: Sequence[_Step], built: Mapping[_Step, "Channels"], n: int) -> "Noise":
+def _composed(steps: Sequence[Step], built: Mapping[Step, "Channels"], n: int) -> "Noise":
     if any(step.sites for step in steps):
         return qec.noise.local([pair for step in steps for pair in _placed(step, built[step], n)])
     channels = [built[step] for step in steps]
@@ -148,7 +148,7 @@ def _composed(steps: Sequence[_Step], built: Mapping[_Step, "Channels"], n: int)
     return composed if lengths else composed[0]
 
 
-def _placed(step: _Step, channel: "Channels", n: int) -> list["Placed"]:
+def _placed(step: Step, channel: "Channels", n: int) -> list["Placed"]:
     sites = step.sites or [(qubit,) for qubit in range(n)]
     channels = channel if isinstance(channel, list) else [channel] * len(sites)
     if len(channels) != len(sites):

@@ -10,24 +10,31 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Option
 
+import qec_tn as qec
 from qec_tn._util.budget import DEFAULT_MEMORY, DEFAULT_OPERATIONS, format_bytes
-from qec_tn.cli import specs
+from qec_tn.cli import file_arguments, specs
+from qec_tn.cli.keyed_steps import parse_keyed_family
+from qec_tn.cli.noise_steps import parse_family
 from qec_tn.cli.output import check_picture
 from qec_tn.cli.vocabulary import CODES, DECODERS, METHODS, NOISES
 
 if TYPE_CHECKING:
     from qec_tn.codes.concatenated import AnyCode
     from qec_tn.codes.experiment import Subject
+    from qec_tn.noise.correlated import Noise as AnyNoise
 
 Result = TypeVar("Result")
 Command = Callable[..., None]
 
 NOISE_HELP = (
     f"A file, or on every qubit: {', '.join(NOISES)}. AXIS is x, y, z or three numbers. Add @0,3 "
-    "for some qubits only, or @0-1,1-2 for pairs. Repeat the option to apply several in order."
+    "for some qubits only, or @0-1,1-2 for pairs. Repeat the option to apply several in order. "
+    "For a circuit write KEY=NOISE, with a gate, a tag or TICK as the key."
 )
-Code = Annotated[str, Argument(help=f"A file, HX_FILE,HZ_FILE, or {', '.join(CODES)}.")]
-Noise = Annotated[list[str], Option(help=NOISE_HELP)]
+Code = Annotated[
+    str, Argument(help=f"A file, CIRCUIT.stim, HX_FILE,HZ_FILE, or {', '.join(CODES)}.")
+]
+Noise = Annotated[list[str] | None, Option(help=NOISE_HELP)]
 
 
 class Decoding(StrEnum):
@@ -123,6 +130,30 @@ class Job:
     def kept(self, code: "AnyCode") -> "Subject":
         """The code, or with --rounds its memory."""
         return specs.parse_memory(code, self.rounds, self.correct)
+
+    def subject(self, text: str, levels: int, outer: list[str] | None = None) -> "Subject":
+        """The circuit that the text names, or the code at this depth, or its memory."""
+        if not file_arguments.is_circuit(text):
+            return self.kept(specs.parse_levels(text, levels, outer))
+        if levels > 1 or outer or self.rounds or self.correct or self.mix:
+            raise ValueError(
+                "--levels, --outer, --rounds, --correct and --mix are for codes. Leave them out "
+                "for a circuit."
+            )
+        return file_arguments.load_circuit(text)
+
+    def family(
+        self, texts: list[str] | None, names: list[str], subjects: "list[Subject]"
+    ) -> "Callable[..., AnyNoise]":
+        """The noise as a function of the parameters with these names."""
+        circuits = [each for each in subjects if isinstance(each, qec.Circuit)]
+        if len(circuits) == len(subjects):
+            return parse_keyed_family(texts or [], names, circuits)
+        if circuits:
+            raise ValueError("Codes and circuits take different noise. Run each kind on its own.")
+        if not texts:
+            raise ValueError("A code needs --noise, as in --noise depolarizing:0.01.")
+        return parse_family(texts, self.mix, names, subjects)
 
     def bound(self, entry_point: Callable[..., Result], *codes: object) -> Callable[..., Result]:
         """The entry point with each option that it has an argument for, to run on these codes."""

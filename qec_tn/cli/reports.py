@@ -7,6 +7,7 @@ import numpy as np
 
 from qec_tn import plot
 from qec_tn._util.budget import TooLargeError
+from qec_tn.circuits.stim_circuit import Circuit
 from qec_tn.codes.experiment import Experiment
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.memory import Memory
@@ -37,6 +38,8 @@ def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
     names += ["rounding_error"] * (not solution.is_listed or is_general)
     names += ["bounds"] * (problem is not None and problem.max_weight is not None)
     record |= _plain(result, [*names, "error_per_round"])
+    if isinstance(code, Circuit):
+        record |= _plain(code, ["detectors"]) | _plain(result, ["firing_rates", "observable_flips"])
     if isinstance(code, Experiment):
         return record
     if hasattr(result, "levels"):
@@ -53,8 +56,10 @@ def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
     return record | {"classes": rows}
 
 
-def panels_of(result: ExactResult | SampledResult) -> list[Callable[..., object]]:
-    """The classes, where the result has them, and the error of the average channel."""
+def panels_of(result: ExactResult | SampledResult, by: str) -> list[Callable[..., object]]:
+    """The classes, if there are any, and the error of the average channel. Or an error budget."""
+    if isinstance(result, ExactResult) and isinstance(result.code, Circuit):
+        return [partial(plot.error_budget, result.error_budget(by))]
     if np.ndim(result.infidelity):
         return [partial(plot.rounds, result)]
     error = partial(plot.transfer_matrix, result.average, error=True)

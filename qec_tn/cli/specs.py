@@ -29,6 +29,8 @@ def parse_code(text: str) -> "AnyCode":
             print(f"Using the catalogue's {text}. Write ./{text} for the file.", file=sys.stderr)
         numbers = [number(word, int, text) for word in words]
         return call(getattr(qec.codes, name), usages(CODES)[name], numbers, text)
+    if file_arguments.is_circuit(text):
+        raise ValueError(f"{text!r} is a circuit, and this needs a code.")
     if file_arguments.paths_in(text):
         return file_arguments.load_code(text)
     raise ValueError(f"{text!r} is neither a file nor a known code. {hint(name, CODES)}")

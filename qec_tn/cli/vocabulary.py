@@ -38,6 +38,7 @@ NOISES = {
 CODE_FILES = {
     "FILE": "Pauli strings or a matrix. Options: layout=interleaved, qubits=7",
     "HX_FILE,HZ_FILE": "A CSS code from two matrices",
+    "FILE.stim": "A Stim circuit. Options: detectors=0..3,7",
 }
 OTHER_NOISES = {
     "FILE": "Kraus, transfer or Choi matrices. Options: form=ptm, project=True",
@@ -45,8 +46,10 @@ OTHER_NOISES = {
     "NOISE@0,3": "On these qubits only",
     "NOISE@0-1,1-2": "On these pairs, for depolarizing:P, rotation:THETA,ZZ or a file",
     "--mix WEIGHT=NOISE": "Follows the rest with this chance, on the whole code at once",
+    "KEY=NOISE": "For a circuit: after a gate or tag, or at each TICK. KEY=0.01 sets Stim's own",
 }
 DECODERS = ("optimal", "min_weight", "css", "matching")
+BUDGETS = ("gate", "tag", "qubit", "line")
 METHODS = ("auto", "classes", "cosets", "transform")
 BRACKET = (1e-3, 0.5)
 

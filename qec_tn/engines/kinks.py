@@ -15,6 +15,7 @@ from qec_tn.engines.classes.class_channels import ClassChannels
 from qec_tn.engines.registry import solve
 from qec_tn.noise.nearby import Neighbourhood, concrete, is_special
 from qec_tn.problem import Problem, is_optimal
+from qec_tn.results.detections import Detections
 from qec_tn.results.solution import Solution
 
 TIE_ADVICE = (
@@ -47,7 +48,8 @@ def checked_slopes(solution: Solution, problem: Problem) -> Solution:
                 stacklevel=3,
             )
             return solution
-    if _may_be_tied(solution, problem) and has_kink(problem, solution.infidelity):
+    floor = float(solution.rounding_error()) if isinstance(solution, Detections) else 0.0
+    if _may_be_tied(solution, problem) and has_kink(problem, solution.infidelity, floor):
         warnings.warn(f"The optimal decoder's choice is tied here, {TIE_ADVICE}", stacklevel=3)
     return solution
 
@@ -66,8 +68,8 @@ def _may_be_tied(solution: Solution, problem: Problem) -> bool:
     return is_special(problem.noise)
 
 
-def has_kink(problem: Problem, centre: Array) -> bool:
-    """In the traced parameters of a problem whose infidelity is `centre`.
+def has_kink(problem: Problem, centre: Array, floor: float = 0.0) -> bool:
+    """In the traced parameters of a problem whose infidelity is `centre`, up to `floor`.
 
     Each syndrome adds the least of a few smooth terms, so kinks of two never cancel.
     """
@@ -84,7 +86,7 @@ def has_kink(problem: Problem, centre: Array) -> bool:
         """How far the middle of the line between the two moves is off the mean of its ends."""
         middle = infidelity(scale * (first + second) / 2)
         found = abs(middle - (infidelity(scale * first) + infidelity(scale * second)) / 2)
-        return found if found > scale * _LEAST_BEND * middle else 0.0
+        return found if found > scale * _LEAST_BEND * middle + 2 * floor else 0.0
 
     # Moves that are each in range need not be so together.
     with suppress(ValueError):

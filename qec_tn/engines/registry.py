@@ -7,6 +7,7 @@ from qec_tn._util.budget import Budget
 from qec_tn._util.devices import moved_to, working_on
 from qec_tn.engines.all_at_once import Cosets
 from qec_tn.engines.chosen import ChosenSyndromes
+from qec_tn.engines.circuit.circuit_engine import Trellis
 from qec_tn.engines.classes.per_class import Classes
 from qec_tn.engines.concatenated.deep import DeepSampling
 from qec_tn.engines.concatenated.hard import HardDecoding
@@ -41,6 +42,7 @@ ENGINES: tuple[Engine, ...] = (
     TransitionPowers(),
     AllHistories(),
     HistorySampling(),
+    Trellis(),
 )
 
 

@@ -1,12 +1,12 @@
 """Noise that is not a product of single-qubit channels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import equinox as eqx
 
-from qec_tn._util.arrays import Array, Flag, Scalar, primal
+from qec_tn._util.arrays import Array, ArrayLike, Flag, Scalar, primal
 from qec_tn.channels import checks
 from qec_tn.channels.channel import Channel, require_channel
 
@@ -35,7 +35,9 @@ class Mixture(eqx.Module):
         )
 
 
-Noise = Channel | Sequence[Channel] | Local | Mixture
+# By the name of a gate, a tag or "TICK".
+CircuitNoise = Mapping[str, Channel | Sequence[Channel] | Local | ArrayLike]
+Noise = Channel | Sequence[Channel] | Local | Mixture | CircuitNoise
 
 
 def local(channels: Iterable[tuple[Channel, int | Iterable[int]]]) -> Local:

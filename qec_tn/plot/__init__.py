@@ -4,7 +4,8 @@ Matplotlib is imported at the first call.
 """
 
 from qec_tn.plot.breakdown import classes, transfer_matrix
+from qec_tn.plot.contributions import error_budget
 from qec_tn.plot.curves import sweep, threshold
 from qec_tn.plot.round_curves import rounds
 
-__all__ = ["classes", "rounds", "sweep", "threshold", "transfer_matrix"]
+__all__ = ["classes", "error_budget", "rounds", "sweep", "threshold", "transfer_matrix"]

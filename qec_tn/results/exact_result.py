@@ -17,6 +17,7 @@ from qec_tn.codes.experiment import Subject
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.problem import Problem
 from qec_tn.results.deferred import DeferredChannel, DeferredSequence
+from qec_tn.results.detections import CircuitParts
 from qec_tn.results.result import Result
 from qec_tn.results.solution import ClassTotals, ClassView, Solution
 from qec_tn.results.summary import Summarized, Summary
@@ -29,7 +30,7 @@ History = Sequence[Syndrome]
 
 
 @jax.tree_util.register_pytree_node_class
-class ExactResult(Summarized, Result):
+class ExactResult(CircuitParts, Summarized, Result):
     """The logical channel of every syndrome, and their sum. `logical_noise` returns it.
 
     Only `infidelity` is computed at once; the rest is computed when it is asked for. A result is a
@@ -73,7 +74,10 @@ class ExactResult(Summarized, Result):
 
     @property
     def rounding_error(self) -> Scalar:
-        """An estimate of the rounding error in `infidelity`. It can cost two more runs."""
+        """An estimate of the rounding error in `infidelity`. It can cost two more runs.
+
+        For a `Circuit` it is a floor that does not shrink with the infidelity.
+        """
         return self._each("rounding_error")
 
     @property
@@ -102,7 +106,8 @@ class ExactResult(Summarized, Result):
 
         Args:
             syndrome: Such as "0101", with one bit for each stabilizer. For a `Memory` that is
-                corrected at the end, a history.
+                corrected at the end, a history. For a `Circuit` it is a pattern of the kept
+                detectors, and the answer has a bit for each observable that is taken as flipped.
         """
         return self._solution.recovery(cast(Syndrome, syndrome))
 

@@ -1,5 +1,6 @@
 """Codes, noise and groups as plain records. The names here are part of the file format."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ from qec_tn.algebra import pauli
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.channels import channel
 from qec_tn.channels.scaled import ScaledChannel
+from qec_tn.circuits.stim_circuit import Circuit
 from qec_tn.codes.concatenated import ConcatenatedCode, concatenate
 from qec_tn.codes.experiment import Subject
 from qec_tn.codes.general import GeneralCode
@@ -48,6 +50,8 @@ _NAMES = {kind: name for name, (kind, _) in _FAMILIES.items()} | {DeferredChanne
 
 
 def noise_record(noise: object) -> object:
+    if isinstance(noise, Mapping):
+        return {"keys": [[key, noise_record(noise[key])] for key in sorted(noise)]}
     if isinstance(noise, list | tuple):
         return list(map(noise_record, noise))
     if isinstance(noise, np.ndarray | np.generic | jax.Array):
@@ -64,10 +68,15 @@ def noise_from(record: object) -> Any:  # noqa: ANN401 (the file decides what co
         return tuple(map(noise_from, record))
     if not isinstance(record, dict):
         return record
+    if "keys" in record:
+        return dict(noise_from(record["keys"]))
     return _FAMILIES[record["family"]][0](*noise_from(record["arguments"]))
 
 
 def code_record(code: Subject) -> Record:
+    if isinstance(code, Circuit):
+        is_whole = isinstance(code.detectors, range)
+        return {"circuit": code.text, "detectors": None if is_whole else code.detectors}
     if isinstance(code, Memory):
         return {"memory": code_record(code.code), "rounds": code.rounds, "correct": code.correct}
     if isinstance(code, ConcatenatedCode):
@@ -83,6 +92,8 @@ def code_record(code: Subject) -> Record:
 
 
 def code_from(record: Record) -> Any:  # noqa: ANN401 (the file decides the kind of code)
+    if "circuit" in record:  # With a line feed it is never taken for a path.
+        return Circuit(record["circuit"] + "\n", record["detectors"])
     if "memory" in record:
         return Memory(code_from(record["memory"]), record["rounds"], record["correct"])
     if "levels" in record:

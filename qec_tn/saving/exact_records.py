@@ -25,10 +25,12 @@ from qec_tn.engines.engine import takers
 from qec_tn.engines.registry import ENGINES, solve
 from qec_tn.problem import Problem
 from qec_tn.results.deferred import DeferredChannel
+from qec_tn.results.detections import Detections
 from qec_tn.results.exact_result import ExactResult, parts_of_result
 from qec_tn.results.means import Metric
 from qec_tn.results.solution import ClassTotals, ClassView, Solution
 from qec_tn.results.summary import Summary
+from qec_tn.saving.circuit_records import circuit_record, circuit_result_from
 from qec_tn.saving.definitions import (
     Record,
     code_from,
@@ -60,6 +62,8 @@ def result_record(result: ExactResult) -> Record:
             "one straight from logical_noise, or use sweep."
         )
     require_concrete(solution.infidelity, "save")
+    if isinstance(solution, Detections):
+        return circuit_record(solution, problem)
     job = {name: getattr(problem, name) for name in ("reduce", "max_weight", "method")} | {
         "noise": noise_record(problem.noise),
         "readout": noise_record(problem.readout),
@@ -86,6 +90,8 @@ def result_record(result: ExactResult) -> Record:
 
 
 def result_from(record: Record) -> ExactResult:
+    if "circuit" in record["code"]:
+        return circuit_result_from(record)
     job, code = record["job"], code_from(record["code"])
     decoder, symmetries = job["decoder"], job["symmetries"]
     if isinstance(decoder, dict):

@@ -12,6 +12,7 @@ import numpy as np
 from qec_tn._util.arrays import Array, require_concrete, reusable
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.channels.channel import Channel
+from qec_tn.circuits.stim_circuit import Circuit
 from qec_tn.codes.experiment import Experiment
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.memory import Memory
@@ -31,6 +32,11 @@ _MAX_LEVELS = 300
 _SHOWN_REPEATS = 4
 # Of a lead that is formed from the middles and the widths of bounds.
 _ROUNDING = 1e-15
+
+
+def _require_rival(problem: Problem) -> None:
+    if isinstance(problem.code, Circuit):
+        raise UnsupportedError("A Circuit has only crossings. Give versus another Circuit.")
 
 
 def _single(problem: Problem) -> Problem:
@@ -62,7 +68,7 @@ class _Contest(ABC):
     def noise_at(self, p: float) -> Noise:
         noise = reusable(self._family(p))
         require_concrete(noise, "threshold")
-        if not is_correlated(noise):
+        if not is_correlated(noise) and not isinstance(self.problem.code, Circuit):
             channel_list(noise, self.problem.code.n)
         return noise
 
@@ -98,6 +104,8 @@ class Comparison(_Contest):
         self, problem: Problem, family: Callable[[float], Noise], rival: Problem | None
     ) -> None:
         super().__init__(problem, family)
+        if rival is None:
+            _require_rival(problem)
         self._rival, self._runs = rival and _single(rival), count()
         self.kind = "pseudo-threshold" if rival is None else "crossing"
         self.facts += [] if rival is None else [("versus", format_code(rival.code))]
@@ -168,6 +176,7 @@ class Recursion(_Contest):
     verdicts = ("concatenation removes the noise", "concatenation does not remove the noise")
 
     def __init__(self, problem: Problem, family: Callable[[float], Noise]) -> None:
+        _require_rival(problem)
         for kind in problem.kinds:
             raise UnsupportedError(
                 f"A {kind} cannot be concatenated with itself. Pass versus='physical' for its "

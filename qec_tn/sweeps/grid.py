@@ -13,12 +13,14 @@ import numpy as np
 from qec_tn._util.arrays import Array
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.checks import NUDGE
+from qec_tn.circuits.noise_keys import Probabilities, holds_channels
 from qec_tn.codes.concatenated import levels_of
 from qec_tn.codes.experiment import Experiment, Subject
 from qec_tn.codes.general import GeneralCode
 from qec_tn.noise.correlated import Local, Mixture
 from qec_tn.noise.model import Noise, channel_list
 
+_Piece = Channel | Local | Mixture | Probabilities
 _RESERVED = ("code", "infidelity", "stderr", "lower", "upper")
 _PROBES = 8
 _CHECKED_AT_ONCE = 4096
@@ -134,15 +136,23 @@ class Grid:
         return np.concatenate([np.ravel(each) + 0j for each in arrays]).view(float).tolist()
 
     def _numbers(self, point: Array) -> list[Array]:
-        return [_own_numbers(each) for each in _pieces(self.noise_at(point))]
+        noise = self.noise_at(point)
+        keys = sorted(map(str, noise)) if isinstance(noise, Mapping) else None
+        named = [] if keys is None else [np.frombuffer(repr(keys).encode(), np.uint8)]
+        return [*named, *map(_own_numbers, _pieces(noise))]
 
     def _is_valid(self, point: Array) -> Array:
         pieces = _pieces(self.noise_at(point))
         return jnp.array([each.validate() for each in pieces if not isinstance(each, Local)]).all()
 
 
-def _pieces(noise: Noise) -> list[Channel | Local | Mixture]:
+def _pieces(noise: object) -> list[_Piece]:
     """The noise and all that it is made of."""
+    if isinstance(noise, Mapping):
+        values = [noise[key] for key in sorted(noise, key=str)]
+        return [
+            x for v in values for x in (_pieces(v) if holds_channels(v) else [Probabilities(v)])
+        ]
     if isinstance(noise, Local):
         return [noise, *noise.channels]
     if isinstance(noise, Mixture):
@@ -150,7 +160,9 @@ def _pieces(noise: Noise) -> list[Channel | Local | Mixture]:
     return list(channel_list(noise, len(noise) if isinstance(noise, list | tuple) else 1))
 
 
-def _own_numbers(piece: Channel | Local | Mixture) -> Array:
+def _own_numbers(piece: _Piece) -> Array:
+    if isinstance(piece, Probabilities):
+        return piece.numbers
     if isinstance(piece, Local):
         return np.array([site for own in piece.sites for site in own], dtype=float)
     return piece.weights if isinstance(piece, Mixture) else piece.chi
