@@ -24,6 +24,7 @@ nav:
       - concatenation.md
       - general.md
       - memory.md
+      - circuits.md
       - gradients.md
       - metrics_and_plots.md
       - files.md
