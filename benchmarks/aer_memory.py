@@ -6,8 +6,8 @@ The logical qubit is entangled with a reference, and fails unless that pair come
 import numpy as np
 from aer_peer import encoding_circuit
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import XGate
-from qiskit.quantum_info import Kraus, Operator
+from qiskit.circuit.library import DiagonalGate
+from qiskit.quantum_info import Kraus
 from qiskit_aer import AerSimulator
 
 
@@ -32,17 +32,18 @@ def memory_circuit(code, channel, rounds, a, b, is_sampled):
             if is_sampled:
                 circuit.measure(ancilla, bit)
                 circuit.reset(ancilla)
-        for qubit in range(n):
-            syndrome = sum((qubit in check) << number for number, check in enumerate(checks))
-            if is_sampled:
+        syndromes = [sum((q in x) << bit for bit, x in enumerate(checks)) for q in range(n)]
+        if is_sampled:
+            for qubit, syndrome in enumerate(syndromes):
                 with circuit.if_test((bits, syndrome)):
                     circuit.x(qubit)
-            else:
-                gate = XGate().control(half, ctrl_state=syndrome)
-                circuit.unitary(Operator(gate), [*ancillas, qubit])
-        if not is_sampled:
+        else:  # Between Hadamards, all the controlled recoveries are one diagonal gate.
+            signs = np.ones((2**half, 2**n))
+            signs[syndromes] = 1 - 2 * (np.arange(2**n) >> np.arange(n)[:, None] & 1)
+            circuit.h(range(n))
+            circuit.append(DiagonalGate(signs.ravel().tolist()), [*range(n), *ancillas])
             circuit.reset(ancillas)
-        if letter == "X":
+        if (letter == "X") == is_sampled:
             circuit.h(range(n))
 
     encode = QuantumCircuit(n + 1)
