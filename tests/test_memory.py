@@ -1,11 +1,11 @@
 """Exact results for several rounds, against dense matrices and closed formulas."""
 
+from decimal import Decimal, localcontext
 from functools import reduce
 from math import comb
 
 import dense
 import jax
-import mpmath
 import numpy as np
 import pytest
 from compare import approx
@@ -184,22 +184,17 @@ def test_the_longest_promised_sums():
 
 def repetition_chain(p, q, rounds):
     """The three-qubit code's failure under flips and misreadings, in 100 digits."""
-    mpmath.mp.dps, table = 100, {0: 0, 2: 4, 3: 2, 1: 1}
-
-    def syndrome(error):
-        return (error >> 1 ^ error) & 3
+    table, step = {0: 0, 2: 4, 3: 2, 1: 1}, np.zeros((8, 8), object)
 
     def chance(rate, bits, width):
-        return mpmath.mpf(rate) ** bits.bit_count() * (1 - mpmath.mpf(rate)) ** (
-            width - bits.bit_count()
-        )
+        return Decimal(rate) ** bits.bit_count() * (1 - Decimal(rate)) ** (width - bits.bit_count())
 
-    step = mpmath.zeros(8)
-    for state, error, wrong in np.ndindex(8, 8, 4):
-        after = state ^ error ^ table[syndrome(state ^ error) ^ wrong]
-        step[after, state] += chance(p, error, 3) * chance(q, wrong, 2)
-    found = step**rounds
-    return float(sum(found[state, 0] for state in range(8) if state.bit_count() > 1))
+    with localcontext(prec=100):
+        for state, error, wrong in np.ndindex(8, 8, 4):
+            hit = state ^ error
+            after = hit ^ table[(hit >> 1 ^ hit) & 3 ^ wrong]
+            step[after, state] += chance(p, error, 3) * chance(q, wrong, 2)
+        return float(np.linalg.matrix_power(step, rounds)[[3, 5, 6, 7], 0].sum())
 
 
 @pytest.mark.parametrize(
@@ -288,6 +283,7 @@ def test_decoders_of_the_history(rng, readout):
 
 def test_matching_finds_the_fewest_faults_in_space_and_time():
     """Against a search through all faults and misreadings of three rounds."""
+    pytest.importorskip("pymatching")
     fewest = {}
     for *errors, first, second in np.ndindex(8, 8, 8, 4, 4):
         states = np.bitwise_xor.accumulate(errors)

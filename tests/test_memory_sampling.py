@@ -139,6 +139,16 @@ def test_each_history_has_its_exact_channel(correct):
     assert 0 < distance.stderr < 0.1 * distance.value < 0.1
 
 
+@pytest.mark.parametrize("readout", [None, READOUT])
+def test_a_decoder_that_also_corrects_the_trivial_syndrome(readout):
+    """With flips this likely, it applies a logical X whenever it sees nothing."""
+    memory, options = qec.Memory(THREE, 2, "each_round"), {"readout": readout}
+    run = qec.sample(memory, flips(0.9), shots=1000, seed=0, memory_budget="1MB", **options)
+    for p, own in ((0.9, run), (0.85, run.reweighted(flips(0.85)))):
+        exact = qec.logical_noise(memory, flips(p), **options).infidelity
+        assert abs(own.infidelity - exact) < 4 * own.stderr < 0.1
+
+
 def test_long_histories_keep_their_scale():
     run = qec.sample(
         qec.Memory(THREE, 2000),

@@ -4,6 +4,7 @@ States are arrays by history, sector and packed entry. A history is a row of syn
 reported one of each round, and then the true one of the last, perfect, round.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
@@ -14,6 +15,7 @@ import numpy as np
 from qec_tn._util.arrays import (
     Array,
     binary_exponent,
+    is_traced,
     namespace,
     on_host,
     pick,
@@ -25,6 +27,9 @@ from qec_tn.engines.memory.packing import Packing
 from qec_tn.engines.memory.stepping import loop_share, scanned
 from qec_tn.network.run.small_jobs import kernel_unless_small
 from qec_tn.noise.faults import drawn_indices
+
+# Of a batch's states, during one round.
+_COPIES = 8
 
 
 def reading_chances(confusion: Array | None, sectors: int) -> Array:
@@ -113,6 +118,20 @@ def followed(
     )
     share = loop_share(operations, histories.shape[1], budget)
     return jax.tree.map(on_host, _followed(share, own, histories.astype(int), points))
+
+
+def followed_in_batches(own: Round, histories: np.ndarray, budget: Budget) -> tuple[Array, Array]:
+    """The exponents and the maps. A gradient keeps a batch's states of every round."""
+    is_moving = is_traced(own.transitions)
+    each = 8 * own.sectors * own.packing.size * (_COPIES + is_moving * histories.shape[1])
+    batches = math.ceil(len(histories) * each / (budget.memory / 2))
+    rows = np.resize(histories, (batches, -(-len(histories) // batches), histories.shape[1]))
+
+    def of_batch(_: None, batch: np.ndarray) -> tuple[None, tuple[Array, Array]]:
+        return None, followed(own, batch, budget)[1:]
+
+    exponents, maps = scanned(of_batch, None, rows, own)[1]
+    return exponents.ravel()[: len(histories)], maps.reshape(exponents.size, -1)[: len(histories)]
 
 
 @kernel_unless_small()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qec_tn._util.arrays import Array, namespace
+from qec_tn._util.arrays import Array, namespace, pick
 from qec_tn.decoders import optimal
 from qec_tn.engines.memory.packing import Packing
 from qec_tn.results.estimate import plain_number, standard_error
@@ -27,7 +27,7 @@ class Rows(NamedTuple):
     log_chances: np.ndarray
     exponents: Array
     maps: Array
-    chosen: np.ndarray | None
+    chosen: Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class HistorySums:
     def shares(self) -> Array:
         """Of the last recovery's classes. The optimal decoder takes tied ones equally often."""
         if self.rows.chosen is not None:
-            return np.eye(self.packing.side)[self.rows.chosen]
+            return pick(np.eye(self.packing.side), self.rows.chosen)
         tied = optimal.tied_for_best(self.packing.weights(self.rows.maps))
         return tied / namespace(tied).maximum(tied.sum(axis=-1, keepdims=True), 1)
 

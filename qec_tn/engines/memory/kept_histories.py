@@ -12,6 +12,7 @@ from qec_tn._util.arrays import (
     Array,
     is_traced,
     nan_unless,
+    pick,
     primal,
     require_concrete,
     require_float64,
@@ -24,7 +25,7 @@ from qec_tn.channels.scaled import ScaledChannel
 from qec_tn.codes.concatenated import flattened
 from qec_tn.codes.memory import Memory
 from qec_tn.decoders import ties
-from qec_tn.engines.memory.filtering import Round, followed
+from qec_tn.engines.memory.filtering import Round, followed_in_batches
 from qec_tn.engines.memory.history_decoders import history_texts
 from qec_tn.engines.memory.history_sums import HistorySums, Rows
 from qec_tn.engines.memory.setting import Setting
@@ -139,8 +140,9 @@ class SampledHistories(Estimate):
                 "This noise, or its slope, reaches histories that the sampled noise cannot. Sample "
                 "this noise, with any rate that is to vary above zero."
             )
-        _, exponents, maps = followed(own, rows.histories, known.budget)
-        chosen = rows.chosen if table is None else np.asarray(primal(table))[rows.histories[:, -1]]
+        exponents, maps = followed_in_batches(own, rows.histories, known.budget)
+        is_fixed = table is None or known.confusion is None
+        chosen = rows.chosen if is_fixed else pick(cast(Array, table), rows.histories[:, -1])
         rows = rows._replace(exponents=exponents, maps=nan_unless(valid, maps), chosen=chosen)
         return replace(
             self.estimated(HistorySums(job.packing, rows)),

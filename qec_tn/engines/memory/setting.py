@@ -93,6 +93,8 @@ class Setting:
     @cached_property
     def choose(self) -> Choose | None:
         """The last recovery. None if it is the best one for the history."""
+        if self.is_each_round and not self.is_misread:  # Nothing is left to correct.
+            return lambda histories: 0 * histories[:, -1]
         if self.uses_table:
             return lambda histories: np.asarray(self.table)[histories[:, -1]]
         if is_optimal(self.problem.decoder):
