@@ -102,15 +102,12 @@ class Sweeper:
         xp = namespace(*both[0])
         first, second = (each.under(xp.maximum(both[0][2], both[1][2])) for each in both)
 
-        def has_lost(own: Numbers, other: Numbers) -> Array:
-            return 2 * (own.sizes + own.errors) < other.sizes - other.errors
-
-        takes_second = (second.errors < first.errors) & ~has_lost(second, first)
-        takes_second |= has_lost(first, second)
+        # What a sweep misses is lost, so the one that vouches for more is the better.
+        takes_second = second.sizes - second.errors > first.sizes - first.errors
         kept, other = second.where(takes_second, first), first.where(takes_second, second)
-        # If the two disagree by more than they admit, there is no telling which is right.
+        # If the other has lost a part unawares, so may this one. A wrong direction loses most.
         gap = absolute(kept.values[..., 0] - other.values[..., 0]) - other.errors
-        gap = xp.where(has_lost(other, kept), 0, gap)
+        gap = xp.where(2 * (other.sizes + other.errors) < kept.sizes - kept.errors, 0, gap)
         found = both[1].where(takes_second, both[0])
         gap = xp.where(gap > 0, gap * power_of_two(kept.exponents - found.exponents), 0)
         return found._replace(errors=xp.maximum(found.errors, gap)), takes_second.astype(int)
@@ -141,7 +138,8 @@ class Sweeper:
 
 
 def pair_bonds(bond: int) -> tuple[int, ...]:
-    return bond // 2, bond
+    """There are more of these, and they are complex, so they get a smaller bond."""
+    return (bond - bond // 4,) * 2
 
 
 def _too_coarse(found: Numbers, wanted: np.ndarray, rtol: float) -> np.ndarray:

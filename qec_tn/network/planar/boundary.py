@@ -4,7 +4,7 @@ A state has the axes row, north, leg, south. After each column it is projected, 
 what it gives when its lower rows are contracted with a test state. That needs only products and
 thin QR decompositions. The test holds the state that the last sweep brought from the other side,
 so the cut keeps what matters further on, and not what is largest now. Random columns fill the
-rest of it. Sweeps go back and forth with a growing bond.
+rest of it. Sweeps go back and forth.
 """
 
 import math
@@ -13,9 +13,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_batching import sequential_vmap
 
 from qec_tn._util.arrays import Array, binary_exponent, power_of_two
+from qec_tn.network.planar.householder import orthonormal
 
 
 class Cells(NamedTuple):
@@ -49,7 +49,7 @@ class Swept(NamedTuple):
     """By column: the states on its two sides, and the network's value between them."""
 
     behind: States
-    ahead: States | None
+    ahead: States
     overlaps: Array
     exponents: Array
 
@@ -66,11 +66,6 @@ def corner(shape: tuple[int, ...], like: Array) -> jax.Array:
 def rescaled(array: jax.Array) -> tuple[jax.Array, Array]:
     exponent = binary_exponent(array[None])[0]
     return array * power_of_two(-exponent), exponent
-
-
-@sequential_vmap
-def orthonormal(columns: Array) -> jax.Array:
-    return jnp.linalg.qr(columns)[0]
 
 
 def from_below(state: Array, column: Array, test: Array) -> tuple[Array, Array, Array]:
@@ -90,15 +85,20 @@ def from_below(state: Array, column: Array, test: Array) -> tuple[Array, Array, 
     return belows, top[0, 0, 0], exponents.sum()
 
 
-def projected(state: Array, column: Array, belows: Array) -> tuple[Array, Array]:
-    """The state after the column, and the exponent by which it has grown."""
+def projected(state: Array, column: Array, belows: Array, rank: int | Array) -> tuple[Array, Array]:
+    """The state after the column, and the exponent by which it has grown.
+
+    Its bonds use only their first `rank` values.
+    """
 
     def add_row(above: jax.Array, row: tuple[Array, ...]) -> tuple[jax.Array, tuple[Array, Array]]:
         site, cell, below = row
         joined = jnp.einsum("mna,awb->mnwb", above, site)
         joined = jnp.einsum("nswe,mnwb->mesb", cell, joined)
         sketch = jnp.einsum("mesb,bst->met", joined, below)
-        kept = orthonormal(sketch.reshape(-1, bond)).reshape(sketch.shape)
+        kept = orthonormal(sketch.reshape(-1, bond)).reshape(sketch.shape) * (
+            np.arange(bond) < rank
+        )
         rest, exponent = rescaled(jnp.einsum("mek,mesb->ksb", kept.conj(), joined))
         return rest, (kept, exponent)
 
@@ -125,26 +125,27 @@ def vacuum(cells: Cells, bond: int) -> Array:
     return jnp.tile(site, (cells.kinds.shape[1], 1, 1, 1))
 
 
-def sweep(cells: Cells, bond: int, ahead: States | None) -> Swept:
-    start = States(vacuum(cells, bond), jnp.zeros((), int))
-    random = random_test(start.sites)
+def back_and_forth(cells: Cells, ranks: tuple[int, ...]) -> Swept:
+    """One sweep for each rank. The last, which is returned, goes from west to east."""
+    start = States(vacuum(cells, max(ranks)), jnp.zeros((), int))
+    random, values = random_test(start.sites), np.arange(max(ranks))[:, None, None]
 
-    def add_column(now: States, own: tuple[Array, Array, States | None]) -> tuple[States, Swept]:
-        kinds, weights, east = own
-        column, test, exponent = column_of(cells.basis, kinds, weights), random, now.exponents
-        if east is not None:
-            known = east.sites.shape[1]
-            test = random.at[:, :known].set(jnp.pad(east.sites, [(0, 0)] * 3 + [(0, bond - known)]))
-            exponent += east.exponents
-        belows, overlap, scale = from_below(now.sites, column, test)
-        sites, growth = projected(now.sites, column, belows)
-        return States(sites, now.exponents + growth), Swept(now, east, overlap, exponent + scale)
+    def sweep(last: tuple[Cells, Swept], bonds: Array) -> tuple[tuple[Cells, Swept], None]:
+        cells, (known, rank) = last[0].turned(), bonds
 
-    return jax.lax.scan(add_column, start, (cells.kinds, cells.weights, ahead))[1]
+        def add_column(now: States, own: tuple[Array, Array, States]) -> tuple[States, Swept]:
+            kinds, weights, east = own
+            column = column_of(cells.basis, kinds, weights)
+            test = jnp.where(values < known, east.sites, random)
+            belows, overlap, scale = from_below(now.sites, column, test)
+            sites, growth = projected(now.sites, column, belows, rank)
+            found = Swept(now, east, overlap, now.exponents + east.exponents + scale)
+            return States(sites, now.exponents + growth), found
 
+        columns = (cells.kinds, cells.weights, last[1].behind.turned())
+        return (cells, jax.lax.scan(add_column, start, columns)[1]), None
 
-def back_and_forth(cells: Cells, bonds: tuple[int, ...]) -> Swept:
-    """One sweep for each bond. The last goes from west to east."""
-    if len(bonds) == 1:
-        return sweep(cells, bonds[0], None)
-    return sweep(cells, bonds[-1], back_and_forth(cells.turned(), bonds[:-1]).behind.turned())
+    nothing = Swept(start, start, start.sites[0, 0, 0, 0], start.exponents)
+    nothing = jax.tree.map(lambda x: jnp.zeros((len(cells.kinds), *x.shape), x.dtype), nothing)
+    first = cells.turned() if len(ranks) % 2 else cells
+    return jax.lax.scan(sweep, (first, nothing), np.transpose([(0, *ranks[:-1]), ranks]))[0][1]

@@ -21,6 +21,8 @@ from qec_tn.network.planar.boundary import Cells, Swept, back_and_forth, column_
 from qec_tn.network.planar.cell_tensors import Form, Network, weights_of
 from qec_tn.network.run.batches import map_batches
 
+# With this factor the true error was larger in about 1% of the trials against exact values.
+_MARGIN = 2
 _ROUNDING_OF_A_CELL = np.finfo(float).eps / 4
 
 
@@ -32,7 +34,8 @@ class Noise(NamedTuple):
 
 
 def bonds_up_to(bond: int) -> tuple[int, ...]:
-    return max(1, bond // 2), bond - 1, bond
+    """The first sweep knows nothing of what lies ahead, and only prepares the second."""
+    return bond - 1, bond - 1, bond
 
 
 def closed_values(
@@ -68,7 +71,7 @@ def _closed_value(
     exponent = jnp.where(is_there, swept.exponents, swept.exponents.min()).max()
     values = swept.overlaps * power_of_two(swept.exponents - exponent)
     rounding = _ROUNDING_OF_A_CELL * network.kinds.size * abs(values[-1])
-    numbers = jnp.stack([exponent, abs(jnp.diff(values)).sum() + rounding])
+    numbers = jnp.stack([exponent, _MARGIN * abs(jnp.diff(values)).sum() + rounding])
     pairs = _pair(values[-1])[None]
     if slopes:
         total = jax.jacrev(lambda parts: _pair(_between(cells_under(parts), swept, exponent)))
@@ -82,7 +85,6 @@ def _between(cells: Cells, swept: Swept, exponent: Array) -> Array:
     @jax.checkpoint
     def overlap(own: tuple[Array, Array, Swept]) -> Array:
         kinds, weights, (west, east, _, _) = own
-        assert east is not None
         _, value, scale = from_below(west.sites, column_of(cells.basis, kinds, weights), east.sites)
         return value * power_of_two(scale + west.exponents + east.exponents - exponent)
 

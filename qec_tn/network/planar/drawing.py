@@ -20,7 +20,6 @@ from qec_tn.network.planar.boundary import (
     projected,
     random_test,
     rescaled,
-    sweep,
     vacuum,
 )
 from qec_tn.network.planar.cell_tensors import Network
@@ -49,7 +48,7 @@ def draw_outcomes(
     unmeasured = unmeasured.at[place].set(cells.basis[place])
     idle = jnp.broadcast_to(corner((16,), cells.weights), cells.weights.shape)
     future = Cells(unmeasured, cells.kinds, idle)
-    ahead = sweep(future.turned(), max(_LEAST_BOND_AHEAD, bond // 4), None).behind.turned()
+    ahead = back_and_forth(future.turned(), (max(_LEAST_BOND_AHEAD, bond // 4),)).behind.turned()
 
     def of_batch(cells: Cells, unmeasured: Array, ahead: States, rows: Array) -> Array:
         return jax.vmap(partial(_outcomes, bond, cells, unmeasured, ahead))(rows)
@@ -94,9 +93,9 @@ def _best_cut(state: Array, column: Array) -> Array:
     def mirrored(sites: Array) -> Array:
         return sites[::-1].swapaxes(1, 3)
 
-    upwards = mirrored(state), column[::-1].swapaxes(1, 2)
-    rough = projected(*upwards, from_below(*upwards, random_test(state))[0])[0]
-    return projected(state, column, from_below(state, column, mirrored(rough).conj())[0])[0]
+    upwards, bond = (mirrored(state), column[::-1].swapaxes(1, 2)), state.shape[1]
+    rough = projected(*upwards, from_below(*upwards, random_test(state))[0], bond)[0]
+    return projected(state, column, from_below(state, column, mirrored(rough).conj())[0], bond)[0]
 
 
 def draw_stabilizers(

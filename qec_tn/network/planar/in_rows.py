@@ -28,9 +28,10 @@ class RowCost(NamedTuple):
 
 def sweeps_cost(lattice: Lattice, form: Form, bonds: tuple[int, ...]) -> RowCost:
     (down, across), cells = np.power(lattice.legs, form.sides).tolist(), lattice.kinds.size
-    each = sum(down * across * bond**2 * (5 * bond + 2 * down * across) for bond in bonds)
-    states = 2 * cells * across * max(bonds) ** 2
-    column = lattice.kinds.shape[1] * (down * max(bonds) ** 2 + 2 * (down * across) ** 2)
+    bond = max(bonds)
+    each = len(bonds) * down * across * bond**2 * (5 * bond + 2 * down * across)
+    states = 3 * cells * across * bond**2
+    column = lattice.kinds.shape[1] * (down * bond**2 + 2 * (down * across) ** 2)
     entry = 8 if form in (Form.PAULI, Form.DIAGONAL) else 16
     return RowCost(cells * each, 2 * entry * (states + column + 16 * cells))
 
