@@ -1,61 +1,81 @@
-"""The optimal-decoding threshold of the surface code under amplitude damping, with its plot.
+"""The surface code's threshold under the optimal decoder, by finite-size scaling, with its plot.
 
-python benchmarks/surface_threshold.py [shots] [picture]
+python benchmarks/surface_threshold.py depolarizing|damping [rounds] [folder]
 
-Distances 3 and 5 are exact and 7 is sampled. Darmawan and Poulin found 0.39 +- 0.02.
+Each round adds shots at every distance. The folder keeps finished points, so a run can be stopped
+and resumed, or given more rounds. Depolarizing noise is the check: Tuckett and others found
+0.187 +- 0.001. Under damping, Darmawan and Poulin found 0.39 +- 0.02.
 """
 
 import sys
-from itertools import combinations
+import warnings
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import timing
 
 import qec_tn as qec
-from qec_tn import plot
+from qec_tn.sweeps.finite_size import fitted_threshold
+from qec_tn.sweeps.table import Sweep
 
-RATES = np.linspace(0.33, 0.45, 5)
-PUBLISHED, PUBLISHED_ERROR = 0.39, 0.02
+# The family, its values, and by distance the bond and the shots of a round. None is exact.
+JOBS = {
+    "depolarizing": (
+        qec.noise.depolarizing,
+        np.linspace(0.173, 0.205, 5),
+        {9: (None, 2000), 13: (None, 1000), 17: (8, 100), 21: (8, 100)},
+    ),
+    "damping": (
+        qec.noise.amplitude_damping,
+        np.linspace(0.35, 0.43, 5),
+        {7: (None, 1000), 9: (None, 500), 13: (12, 100), 17: (14, 80)},
+    ),
+}
 
 
-def sweeps(shots):
-    """By distance."""
-    found = {}
-    for d in (3, 5, 7):
-        options = {"shots": shots, "seed": 0} if d == 7 else {}
-        code = {f"d = {d}": qec.codes.surface(d)}
-        found[d] = qec.sweep(code, qec.noise.amplitude_damping, RATES, **options)
+def one_round(name, number, folder):
+    family, rates, distances = JOBS[name]
+    found = []
+    for d, (bond, shots) in distances.items():
+        options = {"shots": shots, "seed": 100 * number + d, "bond": bond}
+        options["checkpoint"] = folder / f"{name}_{d}_{number}.checkpoint"
+        values = qec.sweep(qec.codes.surface(d), family, {"p": rates}, **options).values
+        bias = values["infidelity"] * values.get("truncation_error", 0)
+        found.append([values["infidelity"][0], values["stderr"][0], bias[0]])
     return found
 
 
-def crossing(first, second):
-    """The zero of a parabola through the differences, and its spread over redrawn errors."""
-    difference = (second.infidelity - first.infidelity)[0]
-    error = np.hypot(*(np.ravel(each.values.get("stderr", 0)) for each in (first, second)))
-
-    def zero(values):
-        roots = np.roots(np.polyfit(RATES, values, 2)).real
-        return roots[abs(roots - RATES.mean()).argmin()]
-
-    redrawn = difference + error * np.random.default_rng(0).normal(size=(1000, len(RATES)))
-    return zero(difference), np.std(list(map(zero, redrawn)))
-
-
-def draw(found, path):
-    figure, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
-    band = (PUBLISHED - PUBLISHED_ERROR, PUBLISHED + PUBLISHED_ERROR)
-    ax.axvspan(*band, color="0.92", label="Darmawan and Poulin")
-    plot.sweep(*found.values(), log=False, ax=ax)
-    ax.set(xlabel="damping rate", ylabel="logical infidelity, optimal decoder")
-    figure.savefig(path, dpi=110)
+def pooled(name, rounds, distances):
+    """The fit to all rounds, at these distances."""
+    _, rates, listed = JOBS[name]
+    rows = [list(listed).index(d) for d in distances]
+    infidelity, stderr, bias = np.moveaxis(np.array(rounds)[:, rows], 2, 0)
+    values = {
+        "infidelity": infidelity.mean(axis=0),
+        "stderr": np.linalg.norm(stderr, axis=0) / len(rounds),
+        "truncation_error": bias.sum(axis=0) / infidelity.sum(axis=0),
+    }
+    names = tuple(f"d = {d}" for d in distances)
+    return fitted_threshold(distances, Sweep(names, {"p": rates}, values))
 
 
 if __name__ == "__main__":
+    # A single round has too few shots to vouch for itself.
+    warnings.simplefilter("ignore", qec.SamplingWarning)
+    name, count, folder = sys.argv[1:] + ["damping", "6", "thresholds"][len(sys.argv) - 1 :]
+    (folder := Path(folder)).mkdir(exist_ok=True)
     timing.print_machine()
-    seconds, found = timing.timed(lambda: sweeps(int(sys.argv[1]) if sys.argv[1:] else 10_000))
-    timing.print_header(f"Crossings, in {timing.duration(seconds)}", "Distances", "Damping rate")
-    for small, large in combinations(found, 2):
-        value, error = crossing(found[small], found[large])
-        timing.print_row(f"{small}, {large}", f"{value:.3f} +- {error:.3f}")
-    draw(found, sys.argv[2] if sys.argv[2:] else "surface_threshold.png")
+    rounds = [one_round(name, number, folder) for number in range(int(count))]
+    columns = ("Distances", "Threshold", "Exponent", "Misfit", "Largest truncation error")
+    timing.print_header(f"{name}, {count} round(s)", *columns)
+    distances = list(JOBS[name][2])
+    fits = {own: pooled(name, rounds, own) for own in map(tuple, (distances, distances[1:]))}
+    for own, found in fits.items():
+        numbers = (found.fit.exponent, found.fit.misfit)
+        worst = found.sweep.values["truncation_error"].max()
+        label = ", ".join(map(str, own))
+        timing.print_row(label, found.text(), *(f"{x:.2f}" for x in numbers), f"{worst:.1%}")
+    figure, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
+    qec.plot.threshold(fits[tuple(distances)], x=f"{name} rate", ax=ax)
+    figure.savefig(folder / f"{name}.png", dpi=110)

@@ -115,6 +115,8 @@ class Contractor:
         """A last axis holds each entry and then its slopes. All numbers are floats or complex."""
         tableau, form = self.code.tableau, self._form
         noise = Noise(on_host(parts), np.array(self.slots))
+        if not slopes:  # With a table for each qubit, one program serves all noise.
+            noise = Noise(noise.tables[noise.slots], np.arange(self.code.n))
         sweeper = Sweeper(self._lattices, noise, slopes, self.runner)
         logicals, signs = logical_operators(tableau)
         operators = recoveries[:, None] ^ logicals

@@ -15,6 +15,7 @@ from qec_tn.channels.traits import Structure
 from qec_tn.channels.truncated import TruncatedChannel
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.engine import Cost, Engine
+from qec_tn.engines.sampled.monte_carlo import ONE_LEVEL_ONLY
 from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.engines.truncated.biased import INDEPENDENT_ONLY
 from qec_tn.engines.truncated.entries import Contractor
@@ -102,7 +103,7 @@ def _would_help(problem: Problem) -> bool:
 
 def _objection(extra: str | None) -> str | None:
     if extra in ("GeneralCode", "concatenation", "LevelByLevel", "exact_levels"):
-        return "bond takes a stabilizer code of one level. Give code.flatten(), or leave out bond."
+        return ONE_LEVEL_ONLY
     if extra == "correlated noise":
         return INDEPENDENT_ONLY
     return extra and f"bond cannot be combined with {extra}. Leave out one of them."

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, binary_exponent, power_of_two
+from qec_tn._util.arrays import Array, binary_exponent, pick, power_of_two
 from qec_tn.network.planar.householder import orthonormal
 
 
@@ -55,7 +55,7 @@ class Swept(NamedTuple):
 
 
 def column_of(basis: Array, kinds: Array, weights: Array) -> Array:
-    return (weights[..., None, None, None, None] * basis[kinds]).sum(axis=1)
+    return (weights[..., None, None, None, None] * pick(basis, kinds)).sum(axis=1)
 
 
 def corner(shape: tuple[int, ...], like: Array) -> jax.Array:

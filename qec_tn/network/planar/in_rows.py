@@ -19,6 +19,8 @@ from qec_tn.network.run.threads import streamed
 
 # Rows are stored, and progress shown, after so many calls to the device.
 _CALLS_AT_ONCE = 32
+# The many small steps of a sweep want about 16 rows for each core, and more would only pad a call.
+_LONGER_CALLS, _LEAST_EFFORT = 8, 2**23
 
 
 class RowCost(NamedTuple):
@@ -60,7 +62,8 @@ class Runner:
             shape = batch_shape(len(rows), cost.memory, budget.memory, budget.devices, traffic)
             return merged(function(*static, budget.devices, values, cut(rows, shape)))[: len(rows)]
 
-        feed = device_feed(cost.operations, cost.memory, 2 * rows[0].nbytes, budget, traffic)
+        effort = max(cost.operations // _LONGER_CALLS, _LEAST_EFFORT)
+        feed = device_feed(effort, cost.memory, 2 * rows[0].nbytes, budget, traffic)
         of_rows, store = feed.bound(function, static, values), self.store
         names = np.arange(len(rows)) if store is None else _names(static, values, rows)
         found = {} if store is None else store.find(0, names)
