@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qec_tn._util.arrays import Array, namespace, primal
+from qec_tn._util.arrays import Array, is_traced, namespace, primal
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.channels import blocks, forms
 from qec_tn.channels.channel import Channel
@@ -22,7 +22,7 @@ from qec_tn.problem import Truncation
 from qec_tn.results.estimate import plain_number
 
 # Weights cannot be relied on to undo draws whose chances are off by more, on average.
-_WORST_DRIFT = 0.5
+_WORST_DRIFT, _SHOWN_DRIFT = 0.5, 0.001
 INDEPENDENT_ONLY = "bond takes noise that is independent between qubits. Leave out bond."
 
 
@@ -105,17 +105,30 @@ class TruncatedEstimate(SampledSyndromes):
 
     def notes(self) -> list[str]:
         error = f"relative truncation error {self.truncation_error:.1e}"
-        return [*super().notes(), f"{error}, with {self.truncation.setting}"]
+        drift = f"the shots' chances were off by {self._drift:.1%} on average, which weights undo"
+        drifts = [drift] * (self._drift >= _SHOWN_DRIFT)
+        return [*super().notes(), *drifts, f"{error}, with {self.truncation.setting}"]
+
+    @property
+    def warnings(self) -> list[str]:
+        rtol, error = self.truncation.rtol, self.truncation_error
+        if rtol is None or is_traced(error) or error <= rtol:
+            return super().warnings
+        return [*super().warnings, short_of(rtol, error)]
+
+    @property
+    def _drift(self) -> float:
+        counts = self.sums.draws.counts[0]
+        return float(counts @ self.biases.drifts / counts.sum())
 
     def _doubts(self) -> Iterator[str]:
         yield from super()._doubts()
-        counts = self.sums.draws.counts[0]
         if (
             not self.truncation_error * primal(self.infidelity)
             <= self.stderr + 1e-12 * self.infidelity
         ):
             yield "the truncation error is larger than it. Raise bond, or lower bond_rtol."
-        elif counts @ self.biases.drifts > _WORST_DRIFT * counts.sum():
+        elif self._drift > _WORST_DRIFT:
             yield "the shots are far from their true distribution. Raise bond."
 
     @property
@@ -140,6 +153,13 @@ class TruncatedEstimate(SampledSyndromes):
         columns = zip(self.biases, other.biases, strict=True)
         biases = Biases(*(np.concatenate(pair)[first] for pair in columns))
         return replace(super().merged(other), biases=biases)
+
+
+def short_of(rtol: float, error: float) -> str:
+    return (
+        f"The truncation error is {error:.1e}, and did not reach bond_rtol = {rtol:g}. The next "
+        "bond would pass max_operations or memory_budget, or the last one did not help."
+    )
 
 
 def _firsts(own: np.ndarray, theirs: np.ndarray) -> np.ndarray:

@@ -37,12 +37,16 @@ def coset_sums(
 
 @dataclass
 class PairTotals:
-    """`log_pair_totals` by truncation. `unresolved` is the largest share that it had to drop."""
+    """`log_pair_totals` by truncation. It drops the classes that it cannot resolve."""
 
     code: StabilizerCode
     truncation: Truncation
     budget: Budget
-    unresolved: float = 0.0
+    # By pair of tables, the most that those can hold, against the other failing classes.
+    _dropped: dict[bytes, float] = field(default_factory=dict)
+
+    def dropped_from(self, proposal: Proposal) -> float:
+        return max(self._dropped[pair.tobytes()] for pair in proposal.tables[proposal.pairs])
 
     def sums(self, first: np.ndarray, second: np.ndarray) -> Blocks:
         table, quiet = (
@@ -57,7 +61,7 @@ class PairTotals:
         is_dropped = (errors > _RESOLVED * totals) & (np.arange(len(totals)) > 0)
         kept = np.where(is_dropped, 0, totals)
         share = error_share((totals + errors)[is_dropped].sum(), kept[1:].sum())
-        self.unresolved = max(self.unresolved, float(share))
+        self._dropped[np.array([first, second]).tobytes()] = float(share)
         with np.errstate(divide="ignore"):
             return np.log(kept) + np.log(2) * exponent
 

@@ -31,9 +31,6 @@ from qec_tn.network.run.threads import Starter
 from qec_tn.noise.model import NoiseModel, NoiseShape
 from qec_tn.problem import Problem
 
-# The directed draws may leave out logical classes that hold this share of the failures' bound.
-_UNRESOLVED = 0.01
-
 
 class _Costs(ShotCosts):
     def __init__(self, contractor: Contractor, model: NoiseModel) -> None:
@@ -66,12 +63,18 @@ class TruncatedSampler(Sampler):
         run = super().up_to(shots)
         own = {each.name: getattr(run, each.name) for each in fields(run)}
         truncation = replace(self._truncation, store=None)
-        return TruncatedEstimate(**own, truncation=truncation, biases=_biases(run.sums))
+        return TruncatedEstimate(
+            **own, truncation=truncation, biases=_biases(run.sums, self._totals)
+        )
 
     @cached_property
     def _contractor(self) -> Contractor:
         model = self._model
         return Contractor(self._code, model.shape, model.slots, self._truncation, self._budget)
+
+    @cached_property
+    def _totals(self) -> PairTotals:
+        return PairTotals(self._code, self._truncation, self._budget)
 
     def _new_costs(self, shots: int) -> ShotCosts:
         return _Costs(self._contractor, self._model)
@@ -87,12 +90,8 @@ class TruncatedSampler(Sampler):
     def _design(self) -> Design:
         if not self._importance:
             return Design(None, True)
-        totals, misreads = (
-            PairTotals(self._code, self._truncation, self._budget),
-            self._confusion is not None,
-        )
-        proposal, covers = design_for(self._code, self._model, self._name, misreads, totals)
-        self._is_resolved = proposal is None or totals.unresolved <= _UNRESOLVED
+        misreads = self._confusion is not None
+        proposal, covers = design_for(self._code, self._model, self._name, misreads, self._totals)
         return Design(proposal and TruncatedProposal.of(proposal, self._truncation), covers)
 
     @cached_property
@@ -112,7 +111,7 @@ class TruncatedSampler(Sampler):
         return lambda decoded: truncated_outcomes(self._contractor, tables, keys, decoded())
 
 
-def _biases(sums: WeightedSums) -> Biases:
+def _biases(sums: WeightedSums, totals: PairTotals) -> Biases:
     """A weight is one over an expected count, which plain and directed draws share."""
     draws, outcomes = sums.draws, sums.outcomes
     assert isinstance(outcomes, TruncatedOutcomes)
@@ -129,5 +128,5 @@ def _biases(sums: WeightedSums) -> Biases:
     for share, proposal in zip(shares[1:], draws.proposals, strict=True):
         assert isinstance(proposal, TruncatedProposal)
         stated = np.array([proposal.stated[bytes(key)] for key in draws.keys])
-        weights += share * (stated + np.mean(proposal.drifts))
+        weights += share * (stated + np.mean(proposal.drifts) + totals.dropped_from(proposal))
     return Biases(weights, drifts)

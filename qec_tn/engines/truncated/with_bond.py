@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
 from qec_tn._util.arrays import is_traced, primal
 from qec_tn._util.budget import TooLargeError
 from qec_tn.algebra import pauli
@@ -17,7 +15,7 @@ from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.engine import Cost, Engine
 from qec_tn.engines.sampled.monte_carlo import ONE_LEVEL_ONLY
 from qec_tn.engines.sampled.stopping import sampling_of, until_enough
-from qec_tn.engines.truncated.biased import INDEPENDENT_ONLY
+from qec_tn.engines.truncated.biased import INDEPENDENT_ONLY, short_of
 from qec_tn.engines.truncated.entries import Contractor
 from qec_tn.engines.truncated.shots import TruncatedSampler
 from qec_tn.network.planar.layouts import planar_width
@@ -48,13 +46,8 @@ class TruncatedSyndromes(Engine):
         chis = blocks.to_chi(contractor.shape.structure, found.blocks)
         channels = TruncatedChannel(chis, primal(found.exponents).astype(int), primal(found.errors))
         errors, rtol = channels.truncation_error, contractor.truncation.rtol
-        if rtol and not is_traced(errors) and (short := np.count_nonzero(errors > rtol)):
-            warnings.warn(
-                f"{short:,} channel(s) did not reach bond_rtol = {rtol:g}, and the worst "
-                f"truncation_error is {errors.max():.1e}. The next bond would pass max_operations "
-                "or memory_budget, or the last one did not help.",
-                stacklevel=8,
-            )
+        if rtol and not is_traced(errors) and (errors > rtol).any():
+            warnings.warn(short_of(rtol, errors.max()), stacklevel=8)
         return channels
 
 
