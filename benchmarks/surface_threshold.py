@@ -24,7 +24,7 @@ JOBS = {
     "depolarizing": (
         qec.noise.depolarizing,
         np.linspace(0.173, 0.205, 5),
-        {9: (None, 2000), 13: (None, 1000), 17: (8, 100), 21: (8, 100)},
+        {7: (None, 4000), 9: (None, 4000), 13: (8, 200), 17: (12, 150)},
     ),
     "damping": (
         qec.noise.amplitude_damping,
@@ -63,7 +63,7 @@ def pooled(name, rounds, distances):
 if __name__ == "__main__":
     # A single round has too few shots to vouch for itself.
     warnings.simplefilter("ignore", qec.SamplingWarning)
-    name, count, folder = sys.argv[1:] + ["damping", "6", "thresholds"][len(sys.argv) - 1 :]
+    name, count, folder = sys.argv[1:] + ["damping", "4", "thresholds"][len(sys.argv) - 1 :]
     (folder := Path(folder)).mkdir(exist_ok=True)
     timing.print_machine()
     rounds = [one_round(name, number, folder) for number in range(int(count))]

@@ -10,9 +10,12 @@ from test_lattices import disguised
 
 import qec_tn as qec
 from qec_tn import codes, noise
+from qec_tn._util.budget import Budget
 from qec_tn.algebra import pauli
 from qec_tn.engines.truncated.entries import pure_errors
-from qec_tn.symmetry.spaces import packed
+from qec_tn.engines.truncated.true_draws import TruncatedSource
+from qec_tn.network.planar.in_rows import Runner
+from qec_tn.noise.model import NoiseModel
 
 SMALL, slow = codes.surface(3), pytest.mark.slow
 NOISES = {
@@ -27,10 +30,9 @@ def random_errors(rng, code, count):
     return ["".join(rng.choice(list("IIIIXYZ"), code.n)) for _ in range(count)]
 
 
-def best_recoveries(code, channel, syndromes):
-    """And their exact channels."""
-    keys = packed(np.array([list(map(int, each)) for each in syndromes], np.uint8))
-    errors = list(map(pauli.spell, pure_errors(code.tableau, keys)))
+def best_recoveries(code, channel, errors):
+    """And the exact chance that each fails."""
+    errors = list(map(pauli.spell, errors))
     exact = qec.conditional_channels(code, channel, errors).normalized().chi
     weights = np.einsum("saa->sa", exact).real
     (x,), (z,) = code.logical_x, code.logical_z
@@ -84,9 +86,9 @@ def test_what_the_noise_cannot_cause_is_exactly_zero():
 def test_the_stated_error_covers_the_true_one_and_is_near_it(d, name, bond):
     code, channel = codes.surface(d), NOISES[name]
     shots = 20 if (d, name) == (11, "generic") else 40
-    with pytest.warns(qec.SamplingWarning):
-        run = qec.sample(code, channel, shots=shots, seed=d, importance=False, bond=bond)
-    recoveries, failures = best_recoveries(code, channel, run.syndromes)
+    source = TruncatedSource(code, NoiseModel(channel, code.n), 8, Runner(Budget()))
+    keys = source.draw(np.random.default_rng(d), shots)
+    recoveries, failures = best_recoveries(code, channel, pure_errors(code.tableau, keys))
     found = qec.conditional_channels(code, channel, recoveries, bond=bond)
     true = abs(found.normalized().infidelity / failures - 1)
     print(
@@ -117,8 +119,8 @@ def test_the_stated_error_covers_the_true_one_and_is_near_it(d, name, bond):
 def test_other_codes_are_right_or_say_that_they_are_not(code, channel, rng):
     chances = channel.chi.diagonal().real
     chances = np.maximum(chances, 0.02) / np.maximum(chances, 0.02).sum()
-    errors = ["".join(rng.choice(list("IXYZ"), code.n, p=chances)) for _ in range(20)]
-    recoveries, failures = best_recoveries(code, channel, map(code.syndrome, errors))
+    errors = rng.choice(4, (20, code.n), p=chances)
+    recoveries, failures = best_recoveries(code, channel, errors)
     found = qec.conditional_channels(code, channel, recoveries, bond=8)
     own = found.normalized().infidelity
     assert (

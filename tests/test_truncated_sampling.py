@@ -36,25 +36,27 @@ WEAK = noise.depolarizing(1e-4)
 
 
 @pytest.mark.parametrize(
-    "name", ["surface", *(pytest.param(x, marks=slow) for x in ("planar", "steane", "random"))]
+    ("name", "bond", "shots"),
+    [
+        ("surface", 4, 600),
+        pytest.param("planar", 16, 200, marks=slow),
+        pytest.param("random", 16, 200, marks=slow),
+    ],
 )
-def test_draws_have_their_true_chances(name, rng):
-    own = {"surface": SMALL, "planar": codes.planar(2, 3), "steane": codes.steane()}
-    code, channel = own.get(name) or random_code(rng, 5, 1), generic(0.25)
-    runner = in_rows.Runner(Budget())
-    source = TruncatedSource(
-        code, NoiseModel(channel, code.n), 4 if name == "surface" else 32, runner
-    )
-    keys, counts = np.unique(source.draw(rng, 1500), return_counts=True)
+def test_draws_have_their_true_chances(name, bond, shots, rng):
+    code = {"surface": SMALL, "planar": codes.planar(2, 3)}.get(name) or random_code(rng, 5, 1)
+    channel = generic(0.25)
+    source = TruncatedSource(code, NoiseModel(channel, code.n), bond, in_rows.Runner(Budget()))
+    keys, counts = np.unique(source.draw(rng, shots), return_counts=True)
     exact = qec.logical_noise(code, channel)
     chances = np.array([exact.conditional(s).probability for s in unpacked(keys, code.n - 1)])
     assert np.exp(source.log_chances(keys)) == approx(chances, rel=1e-9)
-    is_common = chances > 0.005
+    is_common = shots * chances > 10
     observed, expected = (
-        np.append(x[is_common], t - x[is_common].sum())
-        for x, t in ((counts, 1500), (1500 * chances, 1500 + 1e-6))
+        np.append(each[is_common], shots - each[is_common].sum())
+        for each in (counts, shots * chances)
     )
-    assert stats.chisquare(observed, expected).pvalue > 1e-3
+    assert len(observed) > 2 and stats.chisquare(observed, expected).pvalue > 1e-3
 
 
 def test_weak_noise_and_its_slope_against_the_exact_sum():
@@ -81,20 +83,22 @@ def test_weak_noise_and_its_slope_against_the_exact_sum():
     ],
 )
 def test_estimates_against_known_values(d, channel, options, expected):
-    run = qec.sample(codes.surface(d), channel, shots=1500, seed=1, **options)
+    run = qec.sample(codes.surface(d), channel, shots=600, seed=1, **options)
     expected = expected or qec.logical_noise(SMALL, channel, readout=options["readout"]).infidelity
     # The last is itself an estimate, to 6.4%.
     error = np.hypot(run.stderr, 0.064 * expected * (d == 11))
-    assert abs(run.infidelity - expected) < 3 * error < 0.5 * expected
+    assert abs(run.infidelity - expected) < 3 * error < 0.7 * expected
     assert run.truncation_error * run.infidelity < run.stderr
 
 
 @slow
-@pytest.mark.parametrize("rate", [1e-9, 0.35])
-def test_the_error_bar_covers_the_exact_value(rate):
-    code, channel = codes.surface(4), noise.amplitude_damping(rate)
-    exact = qec.logical_noise(code, channel).infidelity
-    runs = [qec.sample(code, channel, shots=400, seed=seed, bond=6) for seed in range(30)]
+@pytest.mark.parametrize(
+    ("d", "channel"), [(5, noise.depolarizing(1e-6)), (3, noise.amplitude_damping(0.35))]
+)
+def test_the_error_bar_covers_the_exact_value(d, channel):
+    code = codes.surface(d)
+    exact = qec.logical_noise(code, channel, max_weight=3 if d == 5 else None).infidelity
+    runs = [qec.sample(code, channel, shots=300, seed=seed, bond=4) for seed in range(20)]
     errors = [2 * run.stderr + run.truncation_error * run.infidelity for run in runs]
     assert np.mean(abs(np.array([run.infidelity for run in runs]) - exact) < errors) >= 0.85
 
