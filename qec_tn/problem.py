@@ -11,6 +11,7 @@ import numpy as np
 
 from qec_tn._util.arrays import Array, require_float64
 from qec_tn._util.budget import Budget
+from qec_tn._util.errors import UnsupportedError
 from qec_tn._util.progress import RowStore
 from qec_tn.codes.concatenated import AnyCode, flattened, levels_of
 from qec_tn.codes.experiment import Experiment, Subject
@@ -142,6 +143,11 @@ class Problem:
         ):
             raise TypeError(
                 "symmetries must be those of a stabilizer code, and reduce must be True."
+            )
+        if self.truncation is not None and self.sampling is None and self.recoveries is None:
+            raise UnsupportedError(
+                "bond gives one syndrome at a time, and cannot sum them all. Give shots and seed, "
+                "or leave out bond."
             )
         if self.max_weight is not None:
             require_size(self.max_weight, "max_weight", 0)

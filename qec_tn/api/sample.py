@@ -75,6 +75,10 @@ def sample(
                 "Only a run with bond keeps a checkpoint. Split an exact one into runs with "
                 "different seeds, which can be saved and added."
             )
+        if jax.process_count() > 1:
+            raise ValueError(
+                "The processes of a cluster cannot share the checkpoint of sample. Use that of sweep."
+            )
         truncation = replace(truncation, store=Checkpoint(checkpoint, {"job": "sample"}))
     problem = Problem(
         code, noise, budget, decoder, readout=readout, sampling=sampling, truncation=truncation

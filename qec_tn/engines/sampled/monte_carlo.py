@@ -26,7 +26,6 @@ from qec_tn.results.estimate import Estimate, fingerprint
 from qec_tn.symmetry.spaces import ListedSyndromes
 
 _MATCHED_AT_ONCE = 256
-ONE_LEVEL_ONLY = "bond takes a stabilizer code of one level. Give code.flatten(), or leave it out."
 
 # Gives a fixed decoder's logical classes, once they are ready.
 Decoded = Callable[[], np.ndarray | None]
@@ -37,8 +36,6 @@ class SyndromeSampling(Engine):
 
     def objection(self, problem: Problem) -> str | None:
         extra = problem.beyond("shots", "concatenation", "decoder", "readout", "correlated noise")
-        if extra == "bond":
-            return ONE_LEVEL_ONLY
         if extra == "LevelByLevel":
             return "logical_noise gives hard decoding exactly, at any depth. Leave out shots."
         if extra == "exact_levels":

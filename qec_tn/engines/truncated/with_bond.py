@@ -13,7 +13,6 @@ from qec_tn.channels.traits import Structure
 from qec_tn.channels.truncated import TruncatedChannel
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.engine import Cost, Engine
-from qec_tn.engines.sampled.monte_carlo import ONE_LEVEL_ONLY
 from qec_tn.engines.sampled.stopping import sampling_of, until_enough
 from qec_tn.engines.truncated.biased import INDEPENDENT_ONLY, short_of
 from qec_tn.engines.truncated.entries import Contractor
@@ -52,14 +51,9 @@ class TruncatedSyndromes(Engine):
 
 
 class TruncatedSampling(Engine):
-    name, needs = "truncated sampling", ("bond",)
+    name, needs = "truncated sampling", ("bond", "shots")
 
     def objection(self, problem: Problem) -> str | None:
-        if "shots" not in problem.features:
-            return (
-                "bond gives one syndrome at a time, and cannot sum them all. Give shots and seed, "
-                "or leave out bond."
-            )
         return _objection(problem.beyond(*_TAKEN))
 
     def cost(self, problem: Problem) -> Cost:
@@ -96,7 +90,7 @@ def _would_help(problem: Problem) -> bool:
 
 def _objection(extra: str | None) -> str | None:
     if extra in ("GeneralCode", "concatenation", "LevelByLevel", "exact_levels"):
-        return ONE_LEVEL_ONLY
+        return "bond takes a stabilizer code of one level. Give code.flatten(), or leave out bond."
     if extra == "correlated noise":
         return INDEPENDENT_ONLY
     return extra and f"bond cannot be combined with {extra}. Leave out one of them."
