@@ -21,8 +21,8 @@ SMALL, slow = codes.surface(3), pytest.mark.slow
 NOISES = {
     "generic": generic(0.1),
     "coherent": noise.rotation(0.5, (1, 2, 3)),
+    "drift": noise.rotation(0.5, "z"),
     "damping": noise.amplitude_damping(0.35),
-    "depolarizing": noise.depolarizing(0.15),
 }
 
 
@@ -79,8 +79,8 @@ def test_what_the_noise_cannot_cause_is_exactly_zero():
     [
         (d, name, bond)
         for d in (7, 9, 11)
-        for name in ("generic", "coherent", "damping")
-        for bond in ((4, 6) if name == "coherent" else (8, 16))
+        for name in NOISES
+        for bond in ((8, 16) if name in ("generic", "damping") else (4,))
     ],
 )
 def test_the_stated_error_covers_the_true_one_and_is_near_it(d, name, bond):

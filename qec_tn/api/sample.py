@@ -77,7 +77,7 @@ def sample(
             )
         if jax.process_count() > 1:
             raise ValueError(
-                "The processes of a cluster cannot share the checkpoint of sample. Use that of sweep."
+                "Several processes cannot share the checkpoint of sample. Use that of sweep."
             )
         truncation = replace(truncation, store=Checkpoint(checkpoint, {"job": "sample"}))
     problem = Problem(

@@ -1,10 +1,11 @@
 """Sweeping a matrix product state across a lattice, with a bond that is cut to size.
 
-A state has the axes row, north, leg, south. After each column it is projected, row by row, onto
-what it gives when its lower rows are contracted with a test state. That needs only products and
-thin QR decompositions. The test holds the state that the last sweep brought from the other side,
-so the cut keeps what matters further on, and not what is largest now. Random columns fill the
-rest of it. Sweeps go back and forth.
+Cells have the axes column, row, north, south, west, east. A state has row, north, leg, south.
+
+After each column the state is projected, row by row, onto what it gives when its lower rows are
+contracted with a test state. That needs only products and thin QR decompositions. The test holds
+the state that the last sweep brought from the other side, so the cut keeps what matters further on,
+and not what is largest now. Random columns fill the rest of it. Sweeps go back and forth.
 """
 
 import math
@@ -14,24 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, binary_exponent, pick, power_of_two
+from qec_tn._util.arrays import Array, binary_exponent, power_of_two
 from qec_tn.network.planar.householder import orthonormal
-
-
-class Cells(NamedTuple):
-    """A cell's tensor is `weights[column, row] . basis[kinds[column, row]]`.
-
-    Its axes are north, south, west, east.
-    """
-
-    basis: Array
-    kinds: Array
-    weights: Array
-
-    def turned(self) -> "Cells":
-        """By half a turn."""
-        basis = self.basis.transpose(0, 1, 3, 2, 5, 4)
-        return Cells(basis, self.kinds[::-1, ::-1], self.weights[::-1, ::-1])
 
 
 class States(NamedTuple):
@@ -54,8 +39,9 @@ class Swept(NamedTuple):
     exponents: Array
 
 
-def column_of(basis: Array, kinds: Array, weights: Array) -> Array:
-    return (weights[..., None, None, None, None] * pick(basis, kinds)).sum(axis=1)
+def turned(cells: Array) -> Array:
+    """By half a turn."""
+    return cells[::-1, ::-1].transpose(0, 1, 3, 2, 5, 4)
 
 
 def corner(shape: tuple[int, ...], like: Array) -> jax.Array:
@@ -118,34 +104,31 @@ def random_test(state: Array) -> jax.Array:
     return jnp.asarray(np.linalg.qr(columns)[0].swapaxes(1, 2).reshape(state.shape), state.dtype)
 
 
-def vacuum(cells: Cells, bond: int) -> Array:
+def vacuum(column: Array, bond: int) -> jax.Array:
     """The state west of the lattice."""
-    like = jnp.zeros((), jnp.result_type(cells.basis, cells.weights))
-    site = corner((bond, cells.basis.shape[-1], bond), like)
-    return jnp.tile(site, (cells.kinds.shape[1], 1, 1, 1))
+    return jnp.tile(corner((bond, column.shape[-1], bond), column), (len(column), 1, 1, 1))
 
 
-def back_and_forth(cells: Cells, ranks: tuple[int, ...]) -> Swept:
+def back_and_forth(cells: Array, ranks: tuple[int, ...]) -> Swept:
     """One sweep for each rank. The last, which is returned, goes from west to east."""
-    start = States(vacuum(cells, max(ranks)), jnp.zeros((), int))
+    start = States(vacuum(cells[0], max(ranks)), jnp.zeros((), int))
     random, values = random_test(start.sites), np.arange(max(ranks))[:, None, None]
 
-    def sweep(last: tuple[Cells, Swept], bonds: Array) -> tuple[tuple[Cells, Swept], None]:
-        cells, (known, rank) = last[0].turned(), bonds
+    def sweep(last: tuple[Array, Swept], bonds: Array) -> tuple[tuple[Array, Swept], None]:
+        cells, (known, rank) = turned(last[0]), bonds
 
-        def add_column(now: States, own: tuple[Array, Array, States]) -> tuple[States, Swept]:
-            kinds, weights, east = own
-            column = column_of(cells.basis, kinds, weights)
+        def add_column(now: States, own: tuple[Array, States]) -> tuple[States, Swept]:
+            column, east = own
             test = jnp.where(values < known, east.sites, random)
             belows, overlap, scale = from_below(now.sites, column, test)
             sites, growth = projected(now.sites, column, belows, rank)
             found = Swept(now, east, overlap, now.exponents + east.exponents + scale)
             return States(sites, now.exponents + growth), found
 
-        columns = (cells.kinds, cells.weights, last[1].behind.turned())
+        columns = (cells, last[1].behind.turned())
         return (cells, jax.lax.scan(add_column, start, columns)[1]), None
 
     nothing = Swept(start, start, start.sites[0, 0, 0, 0], start.exponents)
-    nothing = jax.tree.map(lambda x: jnp.zeros((len(cells.kinds), *x.shape), x.dtype), nothing)
-    first = cells.turned() if len(ranks) % 2 else cells
+    nothing = jax.tree.map(lambda x: jnp.zeros((len(cells), *x.shape), x.dtype), nothing)
+    first = turned(cells) if len(ranks) % 2 else cells
     return jax.lax.scan(sweep, (first, nothing), np.transpose([(0, *ranks[:-1]), ranks]))[0][1]

@@ -11,13 +11,13 @@ syndrome is also a double sum, over transfer matrices.
 from enum import Enum, auto
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array
+from qec_tn._util.arrays import Array, pick
 from qec_tn._util.caches import keep_last
 from qec_tn.algebra import pauli
-from qec_tn.network.planar.boundary import Cells
 from qec_tn.network.planar.routing import Lattice
 
 # Lattices of one shape then have bases of one shape, and share a program.
@@ -37,6 +37,42 @@ class Form(Enum):
     @property
     def sides(self) -> int:
         return 1 if self in (Form.PAULI, Form.AMPLITUDE) else 2
+
+
+class Cells(NamedTuple):
+    """A cell's tensor is `weights[column, row] . basis[kinds[column, row]]`."""
+
+    basis: Array
+    kinds: Array
+    weights: Array
+
+    def tensors(self) -> Array:
+        """By column and row, with the axes north, south, west, east."""
+        return jax.lax.map(lambda own: column_of(self.basis, *own), (self.kinds, self.weights))
+
+    def in_blocks(self) -> Array:
+        """Tensors with legs of one bit are joined in pairs, which halves the steps and the cuts."""
+        cells = self.tensors()
+        if cells.shape[4] == 2:
+            pairs = jnp.einsum("crnxwe,crxsWE->crnswWeE", *_alternate(cells, 1))
+            cells = pairs.reshape(*pairs.shape[:4], 4, 4)
+        if cells.shape[2] == 2:
+            pairs = jnp.einsum("crnswx,crNSxe->crnNsSwe", *_alternate(cells, 0))
+            cells = pairs.reshape(*pairs.shape[:2], 4, 4, *pairs.shape[-2:])
+        return cells
+
+
+def column_of(basis: Array, kinds: Array, weights: Array) -> Array:
+    return (weights[..., None, None, None, None] * pick(basis, kinds)).sum(axis=1)
+
+
+def _alternate(cells: Array, axis: int) -> tuple[Array, Array]:
+    """The even columns or rows, and the odd ones, with an empty last one if need be."""
+    if cells.shape[axis] % 2:
+        empty = jnp.zeros_like(cells.take(np.array([0]), axis)).at[:, :, 0, 0, 0, 0].set(1)
+        cells = jnp.concatenate([cells, empty], axis)
+    even, odd = (jax.lax.slice_in_dim(cells, start, None, 2, axis) for start in (0, 1))
+    return even, odd
 
 
 class Network(NamedTuple):

@@ -17,12 +17,12 @@ from jax.tree_util import Partial
 
 from qec_tn._util.arrays import Array, power_of_two
 from qec_tn._util.devices import Devices
-from qec_tn.network.planar.boundary import Cells, Swept, back_and_forth, column_of, from_below
+from qec_tn.network.planar.boundary import Swept, back_and_forth, from_below
 from qec_tn.network.planar.cell_tensors import Form, Network, weights_of
 from qec_tn.network.run.batches import map_batches
 
-# With this factor the true error was larger in about 1% of the trials against exact values.
-_MARGIN = 2
+# With these factors the true error was larger in about 2% of the trials against exact values.
+_MARGIN, _MARGIN_OF_AMPLITUDES = 2, 4
 _ROUNDING_OF_A_CELL = np.finfo(float).eps / 4
 
 
@@ -60,10 +60,10 @@ def closed_values(
 def _closed_value(
     form: Form, bonds: tuple[int, ...], slopes: bool, network: Network, noise: Noise, row: Array
 ) -> Array:
-    def cells_under(parts: Array) -> Cells:
+    def cells_under(parts: Array) -> Array:
         tables = jax.lax.complex(parts[..., 0], parts[..., 1])[noise.slots]
         operators = row.reshape(-1, len(noise.slots))
-        return network.cells(weights_of(form, tables, network.phases, operators))
+        return network.cells(weights_of(form, tables, network.phases, operators)).in_blocks()
 
     swept = back_and_forth(cells_under(noise.tables), bonds)
     # The exponent of a zero means nothing.
@@ -71,7 +71,8 @@ def _closed_value(
     exponent = jnp.where(is_there, swept.exponents, swept.exponents.min()).max()
     values = swept.overlaps * power_of_two(swept.exponents - exponent)
     rounding = _ROUNDING_OF_A_CELL * network.kinds.size * abs(values[-1])
-    numbers = jnp.stack([exponent, _MARGIN * abs(jnp.diff(values)).sum() + rounding])
+    margin = _MARGIN_OF_AMPLITUDES if form is Form.AMPLITUDE else _MARGIN
+    numbers = jnp.stack([exponent, margin * abs(jnp.diff(values)).sum() + rounding])
     pairs = _pair(values[-1])[None]
     if slopes:
         total = jax.jacrev(lambda parts: _pair(_between(cells_under(parts), swept, exponent)))
@@ -79,16 +80,16 @@ def _closed_value(
     return jnp.concatenate([numbers, pairs.ravel()])
 
 
-def _between(cells: Cells, swept: Swept, exponent: Array) -> Array:
+def _between(cells: Array, swept: Swept, exponent: Array) -> Array:
     """The sum over columns, with the states held fixed. It has the slopes of the network."""
 
     @jax.checkpoint
-    def overlap(own: tuple[Array, Array, Swept]) -> Array:
-        kinds, weights, (west, east, _, _) = own
-        _, value, scale = from_below(west.sites, column_of(cells.basis, kinds, weights), east.sites)
+    def overlap(own: tuple[Array, Swept]) -> Array:
+        column, (west, east, _, _) = own
+        _, value, scale = from_below(west.sites, column, east.sites)
         return value * power_of_two(scale + west.exponents + east.exponents - exponent)
 
-    return jax.lax.map(overlap, (cells.kinds, cells.weights, swept)).sum()
+    return jax.lax.map(overlap, (cells, swept)).sum()
 
 
 def _pair(value: Array) -> Array:

@@ -11,18 +11,17 @@ from qec_tn._util.arrays import Array
 from qec_tn._util.devices import Devices
 from qec_tn.network.build.transfer import hadamard
 from qec_tn.network.planar.boundary import (
-    Cells,
     States,
     back_and_forth,
-    column_of,
     corner,
     from_below,
     projected,
     random_test,
     rescaled,
+    turned,
     vacuum,
 )
-from qec_tn.network.planar.cell_tensors import Network
+from qec_tn.network.planar.cell_tensors import Cells, Network, column_of
 from qec_tn.network.run.batches import map_batches
 from qec_tn.noise.faults import drawn_indices
 
@@ -48,7 +47,9 @@ def draw_outcomes(
     unmeasured = unmeasured.at[place].set(cells.basis[place])
     idle = jnp.broadcast_to(corner((16,), cells.weights), cells.weights.shape)
     future = Cells(unmeasured, cells.kinds, idle)
-    ahead = back_and_forth(future.turned(), (max(_LEAST_BOND_AHEAD, bond // 4),)).behind.turned()
+    ahead = back_and_forth(
+        turned(future.tensors()), (max(_LEAST_BOND_AHEAD, bond // 4),)
+    ).behind.turned()
 
     def of_batch(cells: Cells, unmeasured: Array, ahead: States, rows: Array) -> Array:
         return jax.vmap(partial(_outcomes, bond, cells, unmeasured, ahead))(rows)
@@ -83,7 +84,8 @@ def _outcomes(bond: int, cells: Cells, unmeasured: Array, ahead: States, points:
         return _best_cut(state, column), (drawn, logs.sum())
 
     columns = (cells.kinds, cells.weights, ahead.sites, points.reshape(cells.kinds.shape))
-    drawn, logs = jax.lax.scan(add_column, vacuum(cells, bond), columns)[1]
+    first = vacuum(column_of(cells.basis, cells.kinds[0], cells.weights[0]), bond)
+    drawn, logs = jax.lax.scan(add_column, first, columns)[1]
     return jnp.append(logs.sum(), drawn.ravel())
 
 
@@ -104,7 +106,7 @@ def draw_stabilizers(
     """From a point for each cell: the logarithm of the draw's chance, and a Pauli for each."""
     network, weights = values
     cells = network.cells(weights)
-    ahead = back_and_forth(cells.turned(), bonds).behind.turned()
+    ahead = back_and_forth(turned(cells.tensors()), bonds).behind.turned()
 
     def of_batch(cells: Cells, ahead: Array, rows: Array) -> Array:
         return jax.vmap(partial(_stabilizer, cells, ahead))(rows)

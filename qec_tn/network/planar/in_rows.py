@@ -1,6 +1,7 @@
 """Running a lattice kernel on many rows, with a bar and a store of finished ones."""
 
 import hashlib
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,13 +30,13 @@ class RowCost(NamedTuple):
 
 
 def sweeps_cost(lattice: Lattice, form: Form, bonds: tuple[int, ...]) -> RowCost:
-    (down, across), cells = np.power(lattice.legs, form.sides).tolist(), lattice.kinds.size
-    bond = max(bonds)
-    each = len(bonds) * down * across * bond**2 * (5 * bond + 2 * down * across)
-    states = 3 * cells * across * bond**2
-    column = lattice.kinds.shape[1] * (down * bond**2 + 2 * (down * across) ** 2)
-    entry = 8 if form in (Form.PAULI, Form.DIAGONAL) else 16
-    return RowCost(cells * each, 2 * entry * (states + column + 16 * cells))
+    legs, bond = [leg**form.sides for leg in lattice.legs], max(bonds)
+    # Cells with legs of one bit are joined in pairs.
+    down, across = (max(leg, 4) for leg in legs)
+    cells, both = lattice.kinds.size * math.prod(legs) // (down * across), down * across
+    each = len(bonds) * both * bond**2 * (5 * bond + 2 * both)
+    entries = cells * (3 * across * bond**2 + 2 * both**2) + lattice.kinds.shape[1] * down * bond**2
+    return RowCost(cells * each, 2 * entries * (8 if form in (Form.PAULI, Form.DIAGONAL) else 16))
 
 
 @dataclass(frozen=True)
