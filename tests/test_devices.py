@@ -132,10 +132,10 @@ def test_the_samplers_lower_for_cuda(monkeypatch, code, channel, kernels):
 
         return launched
 
-    compiled, by_columns = feed._compiled, feed._compiled_columns
+    compiled, by_columns = feed.as_program, feed._compiled_columns
     monkeypatch.setattr(feed, "_compiled_columns", lambda *given: lowering(by_columns(*given)))
     monkeypatch.setenv("QEC_TN_COMPILE", "always")
-    monkeypatch.setattr(feed, "_compiled", lambda *given: lowering(compiled(*given)))
+    monkeypatch.setattr(feed, "as_program", lambda *given: lowering(compiled(*given)))
     for name in ("_patterns", "_contract_each", "_corrected_sums"):
         monkeypatch.setattr(deep, name, lowering(getattr(deep, name)))
     options = {"exact_levels": 1} if code.n > 3 else {}

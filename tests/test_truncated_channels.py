@@ -68,7 +68,7 @@ def test_any_code_against_dense_matrices(n, k, rank, rng):
 def test_what_the_noise_cannot_cause_is_exactly_zero():
     found = qec.conditional_channels(SMALL, noise.bit_flip(0.1), ["XIIIIIIII", "ZIIIIIIII"], bond=4)
     assert np.argwhere(found.chi).tolist() == [[0, 0, 0], [0, 1, 1]]
-    assert found.truncation_error[1] == 0
+    assert found.truncation_error[1] == 0 and "truncation" in found[0]._repr_html_()
     damped = qec.conditional_channels(SMALL, noise.amplitude_damping(0.1), "I" * 9, bond=8)
     assert np.flatnonzero(damped.chi[0]).tolist() == [0, 3]
 
@@ -235,6 +235,7 @@ PAIR = noise.local([(noise.rotation(0.1, "XX"), (0, 1))])
         (SMALL, None, {"bond": "auto", "bond_rtol": 2}, "between 0 and 1"),
         (SMALL, None, {"bond": 10**5}, "lower bond"),
         (SMALL, PAIR, {"bond": 8}, "independent between qubits"),
+        (qec.StabilizerCode(["I"]), None, {"bond": 8}, "no checks"),
         (codes.leung(), None, {"bond": 8}, "stabilizer code of one level"),
         (qec.concatenate(SMALL, SMALL), None, {"bond": 8}, "flatten"),
     ],
@@ -253,7 +254,11 @@ def test_nothing_is_truncated_unasked_and_a_refusal_names_bond_where_it_helps(rn
     with pytest.raises(ValueError, match="Give shots"):
         qec.plan(large, generic(0.1), bond=8)
     unlocal = random_code(rng, 40, 1)
-    for code, job in ((codes.steane(), {"syndromes": 10**13}), (unlocal, {})):
+    for code, job in (
+        (codes.steane(), {"syndromes": 10**13}),
+        (codes.surface(7), {}),
+        (unlocal, {}),
+    ):
         with pytest.raises(qec.TooLargeError) as refusal:
             qec.plan(code, generic(0.1), **job)
         assert "bond" not in str(refusal.value)

@@ -1,8 +1,11 @@
 """Sampling with `bond`, and the threshold that is fitted to several distances."""
 
 import json
+import os
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -39,7 +42,7 @@ WEAK = noise.depolarizing(1e-4)
     ("name", "bond", "shots"),
     [
         ("surface", 4, 600),
-        pytest.param("planar", 16, 200, marks=slow),
+        pytest.param("planar", 16, 500, marks=slow),
         pytest.param("random", 16, 200, marks=slow),
     ],
 )
@@ -68,6 +71,14 @@ def test_weak_noise_and_its_slope_against_the_exact_sum():
         assert (abs(found[name] - exact[name]) < 3 * found[error]).all()
         assert (found[error] < 0.1 * exact[name]).all()
     assert found["truncation_error"].max() < 1e-9
+
+
+def test_the_slope_at_a_rate_of_zero_has_the_decoder_of_weak_noise():
+    """One error never fails, though at zero all of its classes are tied."""
+    run = qec.load(STORED / "truncated.qec")
+    with pytest.warns(qec.SamplingWarning, match="too few effective shots"):
+        slope = jax.grad(lambda p: run.reweighted(noise.depolarizing(p)).infidelity)(0.0)
+    assert slope == approx(0, abs=1e-12)
 
 
 @slow
@@ -230,3 +241,26 @@ def test_the_threshold_of_repetition_codes_is_where_symmetry_puts_it(tmp_path):
             qec.threshold(family, noise.bit_flip, (0.42, 0.56), **options | bad)
     with pytest.raises(ValueError, match="for a fit"):
         qec.threshold(SMALL, noise.bit_flip, points=5)
+
+
+@slow
+def test_two_devices_give_the_same_numbers():
+    job = [
+        "run",
+        "surface:3",
+        "--noise",
+        "amplitude_damping:0.01",
+        "--shots",
+        "100",
+        "--bond",
+        "4",
+        "--json",
+    ]
+
+    def printed(devices):
+        environment = os.environ | {"JAX_NUM_CPU_DEVICES": devices}
+        command = [sys.executable, "-m", "qec_tn", *job]
+        found = subprocess.run(command, env=environment, capture_output=True, check=True)
+        return json.loads(found.stdout)["infidelity"]
+
+    assert printed("2") == approx(printed("1"), rel=1e-9)

@@ -34,6 +34,13 @@ class TruncatedChannel(ScaledChannel):
         diagonal = forms.diagonal_matrix(forms.diagonal(on_host(self.matrix)))
         return TruncatedChannel(diagonal, self.exponent, self.errors)
 
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        if table is None:
+            return None
+        worst = np.max(self.truncation_error, initial=0)
+        return f"{table}<p>relative truncation error up to {worst:.1e}</p>"
+
     def __getitem__(self, index: Index) -> Channel:
         own = super().__getitem__(index)
         assert isinstance(own, ScaledChannel)

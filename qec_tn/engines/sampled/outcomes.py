@@ -100,7 +100,7 @@ def outcomes_of(
     """`decoded` gives a fixed decoder's classes. It is called once the device is done."""
     found, recoveries = _contracted(code, model, orbits, keys, budget), decoded()
     inside = None
-    if recoveries is None and is_traced(found.blocks) and _may_be_at_an_edge(model):
+    if recoveries is None and is_traced(found.blocks) and may_be_at_an_edge(model):
         inside = _contracted(code, model, orbits, keys, budget, nudged=True).weights
     return decoded_outcomes(code, keys, found, recoveries, budget, inside)
 
@@ -217,7 +217,7 @@ def _contracted(
     return Contracted(structure, turned, primal(exponents)[labels])
 
 
-def _may_be_at_an_edge(model: NoiseModel | MixtureModel) -> bool:
+def may_be_at_an_edge(model: NoiseModel | MixtureModel) -> bool:
     """There the slope is that of the recoveries that win just inside the range."""
     moved = (primal(model.nudged_tables()) != primal(model.tables())).any()
     return is_traced(moved) or bool(moved)

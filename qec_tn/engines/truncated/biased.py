@@ -15,7 +15,12 @@ from qec_tn.channels.traits import Structure
 from qec_tn.channels.truncated import TruncatedChannel, error_share
 from qec_tn.decoders import optimal
 from qec_tn.engines.sampled.kept_syndromes import SampledSyndromes
-from qec_tn.engines.sampled.outcomes import Contracted, Outcomes, decoded_outcomes
+from qec_tn.engines.sampled.outcomes import (
+    Contracted,
+    Outcomes,
+    decoded_outcomes,
+    may_be_at_an_edge,
+)
 from qec_tn.engines.truncated.entries import Contractor, pure_errors
 from qec_tn.noise.model import MixtureModel, NoiseModel
 from qec_tn.problem import Truncation
@@ -23,6 +28,8 @@ from qec_tn.results.estimate import plain_number
 
 # Weights cannot be relied on to undo draws whose chances are off by more, on average.
 _WORST_DRIFT, _SHOWN_DRIFT = 0.5, 0.001
+# A run in which every shot fails alike has no standard error, but this is no reason for doubt.
+_ROUNDING = 1e-12
 INDEPENDENT_ONLY = "bond takes noise that is independent between qubits. Leave out bond."
 
 
@@ -48,16 +55,21 @@ class TruncatedOutcomes(Outcomes):
 
     @staticmethod
     def of(plain: Outcomes, errors: Array) -> "TruncatedOutcomes":
-        return TruncatedOutcomes(*(getattr(plain, each.name) for each in fields(plain)), errors)  # type: ignore[call-arg]
+        own = {each.name: getattr(plain, each.name) for each in fields(plain)}
+        return TruncatedOutcomes(**own, errors=errors)
 
 
 def truncated_outcomes(
-    contractor: Contractor, tables: Array, keys: np.ndarray, recoveries: np.ndarray | None
+    contractor: Contractor, model: NoiseModel, keys: np.ndarray, recoveries: np.ndarray | None
 ) -> TruncatedOutcomes:
     code, structure = contractor.code, contractor.shape.structure
-    found = contractor.blocks(tables, pure_errors(code.tableau, keys))
+    paulis, inside = pure_errors(code.tableau, keys), None
+    found = contractor.blocks(model.tables(), paulis)
+    if recoveries is None and is_traced(found.blocks) and may_be_at_an_edge(model):
+        nudged = contractor.blocks(primal(model.nudged_tables()), paulis)
+        inside = blocks.weights(structure, nudged.blocks)
     contracted = Contracted(structure, found.blocks, primal(found.exponents).astype(int))
-    outcomes = decoded_outcomes(code, keys, contracted, recoveries, contractor.budget)
+    outcomes = decoded_outcomes(code, keys, contracted, recoveries, contractor.budget, inside)
     best = optimal.tied_for_best(contracted.weights).argmax(axis=1)
     choices = best if recoveries is None else recoveries
     errors = blocks.transformed(Structure.PAULI, primal(found.errors), choices)
@@ -73,19 +85,17 @@ class TruncatedEstimate(SampledSyndromes):
     def truncation_error(self) -> float:
         sums, errors = self.sums, self._errors
         weights, xp = forms.diagonal(primal(sums.outcomes.chis)), namespace(errors)
+        classes = np.arange(4**self.code.k)
         if sums.outcomes.recoveries is None and self.code.k:
             # Where the best class is in doubt, its error can pass to the failure.
             unsure = (weights + errors)[:, 1:].max(axis=1) - (weights - errors)[:, 0]
-            errors = errors + unsure.clip(0, errors[:, 0])[:, None] * (
-                np.arange(4**self.code.k) == 1
-            )
-        winners = np.broadcast_to(np.arange(errors.shape[1]) == 0, errors.shape)
+            errors = errors + xp.outer(unsure.clip(0, errors[:, 0]), classes == 1)
+        winners = np.broadcast_to(classes == 0, errors.shape)
         moved = replace(sums.outcomes, chis=forms.diagonal_matrix(errors), winners=winners)
         terms = abs(replace(sums, outcomes=moved).failure_terms)
         terms += abs(primal(sums.failure_terms)) * self.biases.weights
-        return plain_number(
-            error_share(xp.asarray(sums.draws.total(terms)), primal(self.infidelity))
-        )
+        bias = xp.asarray(sums.draws.total(terms))
+        return plain_number(error_share(bias, primal(self.infidelity)))
 
     @property
     def average(self) -> Channel:
@@ -123,10 +133,7 @@ class TruncatedEstimate(SampledSyndromes):
 
     def _doubts(self) -> Iterator[str]:
         yield from super()._doubts()
-        if (
-            not self.truncation_error * primal(self.infidelity)
-            <= self.stderr + 1e-12 * self.infidelity
-        ):
+        if not (self.truncation_error - _ROUNDING) * primal(self.infidelity) <= self.stderr:
             yield "the truncation error is larger than it. Raise bond, or lower bond_rtol."
         elif self._drift > _WORST_DRIFT:
             yield "the shots are far from their true distribution. Raise bond."
@@ -143,7 +150,7 @@ class TruncatedEstimate(SampledSyndromes):
         contractor = Contractor(self.code, model.shape, model.slots, own, self.basis.budget)
         keys, recoveries = self.sums.draws.keys, self.sums.outcomes.recoveries
         contractor.require_room(len(keys))
-        return truncated_outcomes(contractor, model.tables(), keys, recoveries), len(keys)
+        return truncated_outcomes(contractor, model, keys, recoveries), len(keys)
 
     def _ceiling_under(self, model: NoiseModel | MixtureModel) -> float:
         return 1.0

@@ -107,8 +107,7 @@ class TruncatedSampler(Sampler):
         self, keys: np.ndarray, repeated: float, start: Starter
     ) -> Callable[[Decoded], Outcomes]:
         self._contractions += len(keys)
-        tables = self._model.tables()
-        return lambda decoded: truncated_outcomes(self._contractor, tables, keys, decoded())
+        return lambda decoded: truncated_outcomes(self._contractor, self._model, keys, decoded())
 
 
 def _biases(sums: WeightedSums, totals: PairTotals) -> Biases:

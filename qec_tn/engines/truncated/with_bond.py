@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from qec_tn._util.arrays import is_traced, primal
 from qec_tn._util.budget import TooLargeError
 from qec_tn.algebra import pauli
@@ -25,7 +27,7 @@ from qec_tn.results.estimate import Estimate
 
 _TAKEN = ("bond", "shots", "decoder", "readout")
 # An exact boundary of so many bits costs more than a truncated one.
-_WIDE_BITS = 18
+_WIDE_BITS = 23
 
 
 class TruncatedSyndromes(Engine):
@@ -84,8 +86,10 @@ def _would_help(problem: Problem) -> bool:
         *_TAKEN[1:], "syndromes", "max_weight"
     ):
         return False
-    sides = 1 + (NoiseModel(problem.noise, code.n).shape.structure is Structure.GENERAL)
-    return sides * planar_width(code) >= _WIDE_BITS
+    shape = NoiseModel(problem.noise, code.n).shape
+    sides = [shape.supports] + [shape.switch_sets] * (shape.structure is Structure.GENERAL)
+    bits = sum(np.log2(list(map(len, groups))).mean() / 2 for groups in sides)
+    return bits * planar_width(code) >= _WIDE_BITS
 
 
 def _objection(extra: str | None) -> str | None:

@@ -15,7 +15,7 @@ from qec_tn._util.progress import RowStore, progress_bar
 from qec_tn.network.planar.cell_tensors import Form
 from qec_tn.network.planar.routing import Lattice
 from qec_tn.network.run.batches import batch_shape, cut
-from qec_tn.network.run.feed import device_feed, merged
+from qec_tn.network.run.feed import as_program, device_feed, merged
 from qec_tn.network.run.threads import streamed
 
 # Rows are stored, and progress shown, after so many calls to the device.
@@ -61,7 +61,8 @@ class Runner:
         traffic = cost.memory / 16
         if is_traced(*jax.tree.leaves(values)):
             shape = batch_shape(len(rows), cost.memory, budget.memory, budget.devices, traffic)
-            return merged(function(*static, budget.devices, values, cut(rows, shape)))[: len(rows)]
+            program = as_program(function, len(static))
+            return merged(program(*static, budget.devices, values, cut(rows, shape)))[: len(rows)]
 
         effort = max(cost.operations // _LONGER_CALLS, _LEAST_EFFORT)
         feed = device_feed(effort, cost.memory, 2 * rows[0].nbytes, budget, traffic)

@@ -7,6 +7,7 @@ import numpy as np
 
 from qec_tn._util.budget import TooLargeError
 from qec_tn._util.caches import keep_last
+from qec_tn._util.errors import UnsupportedError
 from qec_tn.algebra import gf2, pauli
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.generators import lightened
@@ -28,15 +29,19 @@ class Layout(NamedTuple):
 @keep_last(16)
 def layout_of(code: StabilizerCode) -> Layout:
     tableau = code.tableau
-    generators = tableau.stabilizers
-    if not (lattices := square_lattices(generators)):
-        generators = lightened(generators, code.n)
+    if not tableau.checks:
+        raise UnsupportedError("A code with no checks has nothing to truncate. Leave out bond.")
+    to_syndrome, signs = np.eye(tableau.checks, dtype=np.uint8), tableau.signs[: tableau.checks]
+    if not (lattices := square_lattices(tableau.stabilizers)):
+        generators = lightened(tableau.stabilizers, code.n)
         _require_local(generators)
         lattices = square_lattices(generators) or wire_lattices(generators)
-    solver = gf2.pseudo_inverse(pauli.to_bits(generators))
-    to_syndrome = gf2.matmul(pauli.to_bits(tableau.stabilizers), solver).T
+        solver = gf2.pseudo_inverse(pauli.to_bits(generators))
+        to_syndrome = gf2.matmul(pauli.to_bits(tableau.stabilizers), solver).T
+        signs = gf2.matmul(tableau.logical_action(generators)[1], to_syndrome)
+    if not signs.any():
+        return Layout(lattices, to_syndrome)
     # The signs of the generators are those of commuting with one Pauli error.
-    signs = gf2.matmul(tableau.logical_action(generators)[1], to_syndrome)
     error = pauli.combine(signs, tableau.coset_basis[: tableau.checks])
     flips = pauli.product_phase(error[:, None], np.arange(4), 1) ** 2
     return Layout([replace(each, phases=each.phases * flips) for each in lattices], to_syndrome)

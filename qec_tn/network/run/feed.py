@@ -43,7 +43,7 @@ class Feed(NamedTuple):
     ) -> Callable[[np.ndarray], Value]:
         """`function(*static, devices, values, batches)` as a function of one or more rows."""
         if self.threads:
-            function, values = _compiled(function, len(static)), on_device(values)
+            function, values = as_program(function, len(static)), on_device(values)
         of_batches = partial(function, *static, self.devices, values)
 
         def of_call(rows: np.ndarray) -> Value:
@@ -147,7 +147,9 @@ def xor_of(words: Array, indices: Array) -> Array:
 
 
 @keep_last(16)
-def _compiled(function: Callable[..., Value], static: int) -> Callable[..., Value]:
+def as_program(function: Callable[..., Value], static: int) -> Callable[..., Value]:
+    """Jitted. So many arguments are static, and so are the devices that follow them."""
+
     @wraps(function)
     def program(*arguments: object) -> Value:
         return readable(function(*arguments), cast(Devices, arguments[static]))
