@@ -67,15 +67,22 @@ if __name__ == "__main__":
     (folder := Path(folder)).mkdir(exist_ok=True)
     timing.print_machine()
     rounds = [one_round(name, number, folder) for number in range(int(count))]
-    columns = ("Distances", "Threshold", "Exponent", "Misfit", "Largest truncation error")
+    columns = (
+        "Distances",
+        "Threshold",
+        "Shots' error",
+        "Truncation, at most",
+        "Exponent",
+        "Misfit",
+    )
     timing.print_header(f"{name}, {count} round(s)", *columns)
     distances = list(JOBS[name][2])
     fits = {own: pooled(name, rounds, own) for own in map(tuple, (distances, distances[1:]))}
     for own, found in fits.items():
-        numbers = (found.fit.exponent, found.fit.misfit)
-        worst = found.sweep.values["truncation_error"].max()
+        fit = found.fit
+        errors = (f"{x:.4f}" for x in (fit.threshold, fit.shot_error, fit.truncation_shift))
         label = ", ".join(map(str, own))
-        timing.print_row(label, found.text(), *(f"{x:.2f}" for x in numbers), f"{worst:.1%}")
+        timing.print_row(label, *errors, f"{fit.exponent:.2f}", f"{fit.misfit:.2f}")
     figure, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
     qec.plot.threshold(fits[tuple(distances)], x=f"{name} rate", ax=ax)
     figure.savefig(folder / f"{name}.png", dpi=110)

@@ -245,21 +245,11 @@ def test_the_threshold_of_repetition_codes_is_where_symmetry_puts_it(tmp_path):
 
 @slow
 def test_two_devices_give_the_same_numbers():
-    job = [
-        "run",
-        "surface:3",
-        "--noise",
-        "amplitude_damping:0.01",
-        "--shots",
-        "100",
-        "--bond",
-        "4",
-        "--json",
-    ]
+    job = "run surface:3 --noise amplitude_damping:0.01 --shots 100 --bond 4 --json"
 
     def printed(devices):
         environment = os.environ | {"JAX_NUM_CPU_DEVICES": devices}
-        command = [sys.executable, "-m", "qec_tn", *job]
+        command = [sys.executable, "-m", "qec_tn", *job.split()]
         found = subprocess.run(command, env=environment, capture_output=True, check=True)
         return json.loads(found.stdout)["infidelity"]
 

@@ -4,6 +4,7 @@ Near the threshold t, the infidelity at distance d depends only on x = (p - t) d
 function is taken to be a parabola, and is fitted together with t and nu.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,19 +24,26 @@ class ScalingFit(NamedTuple):
 
     Attributes:
         threshold: Where the curves of all distances meet.
-        stderr: Its error, from the shots, the truncation and any misfit.
+        shot_error: Its standard error from the shots, widened by any misfit.
+        truncation_shift: The most that the stated truncation errors can move it.
         exponent: The critical exponent nu.
         infidelity: The infidelity at the threshold.
         misfit: Chi-squared for each degree of freedom. It is near 1 if the form fits.
-        doubts: Why `stderr` may be too small.
+        doubts: Why `shot_error` may be too small.
     """
 
     threshold: float
-    stderr: float
+    shot_error: float
+    truncation_shift: float
     exponent: float
     infidelity: float
     misfit: float
     doubts: tuple[str, ...]
+
+    @property
+    def stderr(self) -> float:
+        """The two errors in quadrature."""
+        return math.hypot(self.shot_error, self.truncation_shift)
 
 
 def scaling_fit(
@@ -75,12 +83,12 @@ def scaling_fit(
     # How the threshold moves with each point, in that point's standard errors.
     pulls = (high - low) * np.linalg.pinv(found.jac)[0]
     random = np.linalg.norm(pulls) * max(1, squares / freedom) ** 0.5
-    stderr = np.hypot(random, np.abs(pulls) @ (biases / errors).ravel())
+    shift = np.abs(pulls) @ (biases / errors).ravel()
     doubts = [
         f"the scaling form fits badly, with a chi-squared of {squares:.0f} for {freedom} degrees "
         "of freedom. Narrow the bracket, or leave out the smallest distance."
     ] * bool(scipy.special.chdtrc(freedom, squares) < _UNLIKELY)
-    numbers = (low + step * (high - low), stderr, exponent, at_threshold, squares / freedom)
+    numbers = (low + step * (high - low), random, shift, exponent, at_threshold, squares / freedom)
     return ScalingFit._make([*map(float, numbers), tuple(doubts)])
 
 
@@ -102,6 +110,8 @@ def fitted_threshold(distances: list[int], sweep: Sweep) -> FittedThreshold:
     fit = scaling_fit(np.array(distances), points, values, sweep.values["stderr"], biases)
     facts = [
         ("distances", ", ".join(map(str, distances))),
+        ("error from the shots", f"{fit.shot_error:.2g}"),
+        ("largest shift by truncation", f"{fit.truncation_shift:.2g}"),
         ("exponent", f"{fit.exponent:.2f}"),
         ("chi-squared for each degree of freedom", f"{fit.misfit:.2f}"),
     ]

@@ -48,7 +48,7 @@ class TruncatedSyndromes(Engine):
         channels = TruncatedChannel(chis, primal(found.exponents).astype(int), primal(found.errors))
         errors, rtol = channels.truncation_error, contractor.truncation.rtol
         if rtol and not is_traced(errors) and (errors > rtol).any():
-            warnings.warn(short_of(rtol, errors.max()), stacklevel=8)
+            warnings.warn(short_of(rtol, float(errors.max())), stacklevel=8)
         return channels
 
 

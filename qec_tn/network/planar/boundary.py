@@ -71,7 +71,9 @@ def from_below(state: Array, column: Array, test: Array) -> tuple[Array, Array, 
     return belows, top[0, 0, 0], exponents.sum()
 
 
-def projected(state: Array, column: Array, belows: Array, rank: int | Array) -> tuple[Array, Array]:
+def projected(
+    state: Array, column: Array, belows: Array, rank: int | Array
+) -> tuple[jax.Array, Array]:
     """The state after the column, and the exponent by which it has grown.
 
     Its bonds use only their first `rank` values.

@@ -75,7 +75,9 @@ def _outcomes(bond: int, cells: Cells, unmeasured: Array, ahead: States, points:
         above = jnp.einsum("ntwb,nswe,teu->bsu", entering, cell[..., :across], east[:, :across])
         return rescaled(above)[0], (cell, drawn, log + np.log(len(characters)))
 
-    def add_column(state: Array, own: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+    def add_column(
+        state: jax.Array, own: tuple[Array, ...]
+    ) -> tuple[jax.Array, tuple[Array, Array]]:
         kinds, weights, east, points = own
         belows = from_below(state, unmeasured[kinds], east)[0]
         start = corner(belows.shape[1:], state)
@@ -89,7 +91,7 @@ def _outcomes(bond: int, cells: Cells, unmeasured: Array, ahead: States, points:
     return jnp.append(logs.sum(), drawn.ravel())
 
 
-def _best_cut(state: Array, column: Array) -> Array:
+def _best_cut(state: Array, column: Array) -> jax.Array:
     """With nothing known ahead, a rough cut from the bottom up is the test of the real one."""
 
     def mirrored(sites: Array) -> Array:
