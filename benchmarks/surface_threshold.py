@@ -24,7 +24,7 @@ JOBS = {
     "depolarizing": (
         qec.noise.depolarizing,
         np.linspace(0.173, 0.205, 5),
-        {7: (None, 4000), 9: (None, 4000), 13: (8, 200), 17: (12, 150)},
+        {7: (None, 4000), 9: (None, 4000), 13: (7, 200), 17: (11, 150)},
     ),
     "damping": (
         qec.noise.amplitude_damping,

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import qec_tn as qec
 
 DISTANCE, RATE, TOLERANCE = 25, 0.1, 1e-3
-SYNDROMES, OUR_BONDS, THEIR_BONDS = 8, (4, 5, 6, 8, 12), (4, 6, 8, 12, 16, 24, 32, 48)
+SYNDROMES, OUR_BONDS, THEIR_BONDS = 8, (2, 3, 4, 5, 6, 8, 12), (4, 6, 8, 12, 16, 24, 32, 48)
 
 
 def drawn_errors(code, noise, count):

@@ -12,7 +12,7 @@ from qec_tn.engines.sampled.proposal import Proposal
 from qec_tn.engines.truncated.directions import FIRST_BOND
 from qec_tn.engines.truncated.entries import Blocks, Contractor, logical_operators, pure_errors
 from qec_tn.network.planar.cell_tensors import Form, network_of
-from qec_tn.network.planar.closed import bonds_up_to
+from qec_tn.network.planar.closed import bonds_for
 from qec_tn.network.planar.drawing import draw_stabilizers
 from qec_tn.network.planar.in_rows import Runner, sweeps_cost
 from qec_tn.network.planar.layouts import layout_of
@@ -114,7 +114,7 @@ class TruncatedProposal(Proposal):
         weights = pair_weights(*tables).sum(axis=2)[
             qubits[:, None], operator[:, None] ^ np.arange(4)
         ]
-        bonds = bonds_up_to(self.truncation.bond or 2 * FIRST_BOND)
+        bonds = bonds_for(Form.PAULI, self.truncation.bond or 2 * FIRST_BOND)
         values, cost = (
             (network_of(lattice, Form.PAULI), weights),
             sweeps_cost(lattice, Form.PAULI, (4,)),

@@ -13,7 +13,7 @@ import numpy as np
 from qec_tn._util.arrays import Array, absolute, binary_exponent, is_traced, namespace, power_of_two
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.network.planar.cell_tensors import Form, network_of
-from qec_tn.network.planar.closed import Noise, bonds_up_to, closed_values
+from qec_tn.network.planar.closed import Noise, bonds_for, closed_values
 from qec_tn.network.planar.in_rows import Runner, sweeps_cost
 from qec_tn.network.planar.routing import Lattice
 from qec_tn.problem import Truncation
@@ -68,7 +68,7 @@ class Sweeper:
         bonds, may_improve = np.full(len(operators), bond), wanted
         while rtol is not None and (coarse := may_improve & _too_coarse(found, wanted, rtol)).any():
             bond *= 2
-            costs = [sweeps_cost(each, form, bonds_up_to(bond)) for each in self.lattices]
+            costs = [sweeps_cost(each, form, bonds_for(form, bond)) for each in self.lattices]
             operations, memory = (sum(each) for each in zip(*costs, strict=True))
             budget = self.runner.budget
             if int(coarse.sum()) * operations > budget.operations or memory > budget.memory:
@@ -98,7 +98,9 @@ class Sweeper:
     def _both_ways(
         self, form: Form, bond: int, operators: np.ndarray, wanted: np.ndarray
     ) -> tuple[Numbers, Array]:
-        both = [self._swept(e, form, bonds_up_to(bond), operators, wanted) for e in self.lattices]
+        both = [
+            self._swept(e, form, bonds_for(form, bond), operators, wanted) for e in self.lattices
+        ]
         xp = namespace(*both[0])
         first, second = (each.under(xp.maximum(both[0][2], both[1][2])) for each in both)
 

@@ -19,7 +19,7 @@ from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.truncated.directions import FIRST_BOND, Sweeper, pair_bonds
 from qec_tn.network.build.generators import support_probes
 from qec_tn.network.planar.cell_tensors import Form
-from qec_tn.network.planar.closed import Noise, bonds_up_to
+from qec_tn.network.planar.closed import Noise, bonds_for
 from qec_tn.network.planar.in_rows import RowCost, Runner, sweeps_cost
 from qec_tn.network.planar.layouts import layout_of
 from qec_tn.network.planar.routing import Lattice
@@ -57,7 +57,9 @@ class Contractor:
     def cost(self, count: int) -> RowCost:
         """Of so many recoveries, at the first bond."""
         bond, classes = self.truncation.bond or FIRST_BOND, 4**self.code.k
-        own = [sweeps_cost(each, self._form, bonds_up_to(bond)) for each in self._lattices]
+        own = [
+            sweeps_cost(each, self._form, bonds_for(self._form, bond)) for each in self._lattices
+        ]
         operations = classes * sum(each.operations for each in own)
         if self._has_pairs:
             own += [sweeps_cost(e, Form.OFF_DIAGONAL, pair_bonds(bond)) for e in self._lattices]

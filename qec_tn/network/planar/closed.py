@@ -33,9 +33,14 @@ class Noise(NamedTuple):
     slots: Array
 
 
-def bonds_up_to(bond: int) -> tuple[int, ...]:
-    """The first sweep knows nothing of what lies ahead, and only prepares the second."""
-    return bond - 1, bond - 1, bond
+def bonds_for(form: Form, bond: int) -> tuple[int, ...]:
+    """The first sweep only prepares the second, and the last has a state more to check it with.
+
+    With one side, states often come in blocks of a power of two. A second sweep one state short of
+    such a block would give a far too large error, so there the state is added to the bond.
+    """
+    checked = bond - (form.sides > 1)
+    return checked, checked, checked + 1
 
 
 def closed_values(
