@@ -91,14 +91,6 @@ def test_the_stated_error_covers_the_true_one_and_is_near_it(d, name, bond):
     recoveries, failures = best_recoveries(code, channel, pure_errors(code.tableau, keys))
     found = qec.conditional_channels(code, channel, recoveries, bond=bond)
     true = abs(found.normalized().infidelity / failures - 1)
-    print(
-        d,
-        name,
-        bond,
-        np.mean(true <= found.truncation_error),
-        np.median(true),
-        np.median(found.truncation_error / true.clip(1e-15)),
-    )
     assert np.mean(true <= found.truncation_error) >= 0.95
     assert np.median(found.truncation_error / true.clip(1e-15)) < 100
 

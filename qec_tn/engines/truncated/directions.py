@@ -21,6 +21,8 @@ from qec_tn.problem import Truncation
 FIRST_BOND = 8
 # From this bond on, an error that has not fallen is taken for rounding, which no bond helps.
 _STALLED_BOND = 32
+# Rounding must not choose the direction, or a seed would draw differently on another machine.
+_TIE = 1 + 1e-12
 _EXPONENT_OF_ZERO = -(2.0**30)
 
 
@@ -105,7 +107,7 @@ class Sweeper:
         first, second = (each.under(xp.maximum(both[0][2], both[1][2])) for each in both)
 
         # What a sweep misses is lost, so the one that vouches for more is the better.
-        takes_second = second.sizes - second.errors > first.sizes - first.errors
+        takes_second = second.sizes - second.errors > _TIE * first.sizes - first.errors
         kept, other = second.where(takes_second, first), first.where(takes_second, second)
         # If the other has lost a part unawares, so may this one. A wrong direction loses most.
         gap = absolute(kept.values[..., 0] - other.values[..., 0]) - other.errors

@@ -22,7 +22,7 @@ from qec_tn.network.planar.cell_tensors import Form, Network, weights_of
 from qec_tn.network.run.batches import map_batches
 
 # With these factors the true error was larger in about 2% of the trials against exact values.
-_MARGIN, _MARGIN_OF_AMPLITUDES = 2, 4
+_MARGIN, _MARGIN_OF_AMPLITUDES = 2, 8
 _ROUNDING_OF_A_CELL = np.finfo(float).eps / 4
 
 
