@@ -226,10 +226,8 @@ def test_sweeps_and_thresholds_take_every_option():
 
     every = options(qec.logical_noise) | options(qec.sample)
     assert every <= options(qec.sweep) & options(qec.threshold)
-    assert every - options(qec.plan) == {
-        "seed",
-        "rtol",
-    }  # These do not change the most it can cost.
+    # These do not change the most it can cost.
+    assert every - options(qec.plan) == {"seed", "rtol", "checkpoint", "progress"}
     nine, sampled = qec.concatenate(*[qec.codes.three_qubit()] * 2), {"shots": 2000, "seed": 0}
     found = qec.sweep(nine, noise.bit_flip, [0.3], exact_levels=1, **sampled).values
     exact = qec.logical_noise(nine, noise.bit_flip(0.3)).infidelity

@@ -148,7 +148,7 @@ def test_a_run_resumes_from_its_checkpoint(tmp_path, monkeypatch, capsys):
         return qec.sample(SMALL, WEAK, shots=200, seed=0, bond=4, checkpoint=path, progress=True)
 
     first = run(tmp_path / "own")
-    assert "Sweeping at bond 4" in capsys.readouterr().err
+    assert "Sweeping with 5 states" in capsys.readouterr().err
     with closing(sqlite3.connect(tmp_path / "own")) as database, database:
         database.execute("DELETE FROM points WHERE point % 2")
     assert run(tmp_path / "own").infidelity == first.infidelity

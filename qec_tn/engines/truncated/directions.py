@@ -127,7 +127,7 @@ class Sweeper:
         if not wanted.any():
             return self._nothing(wanted.shape)
         values, cost = (network_of(lattice, form), self.noise), sweeps_cost(lattice, form, bonds)
-        static, title = (form, bonds, self.slopes), f"Sweeping at bond {bonds[-1]}"
+        static, title = (form, bonds, self.slopes), f"Sweeping with {bonds[-1]} states"
         rows = self.runner(closed_values, static, values, operators[wanted], cost, title)
         xp, shifts = namespace(rows), binary_exponent(rows[:, 1:])
         scaled = rows[:, 1:] * power_of_two(-shifts)[:, None]
