@@ -63,7 +63,7 @@ def pooled(name, rounds, distances):
 if __name__ == "__main__":
     # A single round has too few shots to vouch for itself.
     warnings.simplefilter("ignore", qec.SamplingWarning)
-    name, count, folder = sys.argv[1:] + ["damping", "4", "thresholds"][len(sys.argv) - 1 :]
+    name, count, folder = sys.argv[1:] + ["damping", "5", "thresholds"][len(sys.argv) - 1 :]
     (folder := Path(folder)).mkdir(exist_ok=True)
     timing.print_machine()
     rounds = [one_round(name, number, folder) for number in range(int(count))]

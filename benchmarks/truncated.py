@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import qec_tn as qec
 
 DISTANCE, RATE, TOLERANCE = 25, 0.1, 1e-3
-SYNDROMES, OUR_BONDS, THEIR_BONDS = 8, (2, 3, 4, 5, 6, 8, 12), (4, 6, 8, 12, 16, 24, 32, 48)
+SYNDROMES, OUR_BONDS, THEIR_BONDS = 4, (3, 4, 6, 8, 12), (4, 8, 12, 16)
 
 
 def drawn_errors(code, noise, count):
@@ -37,7 +37,11 @@ def miss(found, reference):
 
 
 def their_best(errors, reference):
-    """A setting must be right on every syndrome. It may sweep either way, or take the larger."""
+    """A setting must be right on every syndrome. It may sweep either way, or take the larger.
+
+    Larger bonds take minutes to try. If none of these suffices, its quickest sweep at the last is
+    a floor on its time.
+    """
     code, weights = RotatedPlanarCode(DISTANCE, DISTANCE), (1 - RATE, *[RATE / 3] * 3)
 
     @cache
@@ -48,11 +52,12 @@ def their_best(errors, reference):
             seconds, found = timing.timed(lambda: decoder._coset_probabilities(weights, pauli)[0])
         return seconds, np.array(found, float)
 
-    trials = []
+    quicker, last = qecsim_peer.DECODERS[0], THEIR_BONDS[-1]
+    trials, floor = [], min(swept(quicker, last, mode, errors[0])[0] for mode in "cr")
     for kind in qecsim_peer.DECODERS:
         for bond in THEIR_BONDS:
             run = partial(swept, kind, bond)
-            if trials and run("c", errors[0])[0] > min(trials)[0]:
+            if kind is not quicker and run("r", errors[0])[0] > min(trials, default=[floor])[0]:
                 break
             for modes in ("c", "r", "cr"):
                 found = (np.max([run(m, error)[1] for m in modes], axis=0) for error in errors)
@@ -62,7 +67,7 @@ def their_best(errors, reference):
                         (seconds / len(errors), f"{kind.__name__}, chi = {bond}, {modes}")
                     )
                     break
-    return min(trials)
+    return min(trials, default=(floor, f"one sweep at chi = {last}, which is not yet enough"))
 
 
 def against_qecsim():
@@ -101,7 +106,7 @@ def under_generic_noise(distances=(DISTANCE,), bond=16, count=4):
 JOBS = {
     "qecsim": against_qecsim,
     "generic": under_generic_noise,
-    "scaling": partial(under_generic_noise, (13, 25, 49), 8),
+    "scaling": partial(under_generic_noise, (13, 25, 49), 8, 2),
 }
 
 if __name__ == "__main__":
