@@ -37,6 +37,7 @@ def outputs_of(*argument_lists):
             process.kill()
 
 
+@pytest.mark.slow
 def test_virtual_devices_and_two_processes_equal_one_device(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -106,6 +106,7 @@ def test_gradients_follow_the_chain_rule(decoder):
     assert slopes == approx(jax.vmap(expected)(points), rel=1e-11, abs=0)
 
 
+@pytest.mark.slow
 def test_gradient_under_damping_and_batched_results():
     def run(gamma):
         return hard([FIVE, THREE], noise.amplitude_damping(gamma), "min_weight")

@@ -144,12 +144,14 @@ def test_large_networks_draw_in_real_parts_what_small_ones_draw(monkeypatch, rng
     assert (drawn[0] == drawn[1]).all()
 
 
+@pytest.mark.slow
 def test_a_large_group_saves_contractions_though_few_shots_repeat():
     run = qec.sample(codes.reed_muller(), generic(0.4), shots=1500, seed=0)
     assert len(run.syndromes) > 1000
     assert run.contractions <= 23
 
 
+@pytest.mark.slow
 def test_a_large_code_splits_its_ties_evenly():
     result = qec.sample(codes.toric(4), noise.depolarizing(0.1), shots=3000, seed=0)
     channels = result.channels.normalized()

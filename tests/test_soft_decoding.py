@@ -335,6 +335,7 @@ def test_fixed_decoders_act_on_the_flat_code():
     assert result.infidelity == approx(expected.infidelity, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_transformations_match_the_flat_code():
     syndrome = SHOR.syndrome("XIIIIZIII")
 
@@ -352,6 +353,7 @@ def test_transformations_match_the_flat_code():
     assert slope(SHOR, rates) == approx(slope(SHOR.flatten(), rates), rel=1e-9, abs=1e-15)
 
 
+@pytest.mark.slow
 def test_slopes_at_zero_noise_and_batched_results():
     def run(p, code=SHOR):
         return qec.logical_noise(code, noise.depolarizing(p))

@@ -62,6 +62,7 @@ def test_draws_have_their_true_chances(name, bond, shots, rng):
     assert len(observed) > 2 and stats.chisquare(observed, expected).pvalue > 1e-3
 
 
+@slow
 def test_weak_noise_and_its_slope_against_the_exact_sum():
     grid = {"p": [1e-5, 0.2]}
     exact = qec.sweep(SMALL, noise.depolarizing, grid, gradients=True).values
@@ -73,6 +74,7 @@ def test_weak_noise_and_its_slope_against_the_exact_sum():
     assert found["truncation_error"].max() < 1e-9
 
 
+@slow
 def test_the_slope_at_a_rate_of_zero_has_the_decoder_of_weak_noise():
     """One error never fails, though at zero all of its classes are tied."""
     run = qec.load(STORED / "truncated.qec")
