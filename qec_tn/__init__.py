@@ -25,6 +25,7 @@ if _typing.TYPE_CHECKING:
     from qec_tn.codes.general import GeneralCode as GeneralCode
     from qec_tn.codes.memory import Memory as Memory
     from qec_tn.codes.stabilizer import StabilizerCode as StabilizerCode
+    from qec_tn.codes.subsystem import SubsystemCode as SubsystemCode
     from qec_tn.decoders.level_by_level import LevelByLevel as LevelByLevel
     from qec_tn.noise.readout import Readout as Readout
     from qec_tn.results.estimate import SamplingWarning as SamplingWarning
@@ -46,6 +47,7 @@ _HOMES = {
     "SampledResult": "results.sampled_result",
     "SamplingWarning": "results.estimate",
     "StabilizerCode": "codes.stabilizer",
+    "SubsystemCode": "codes.subsystem",
     "TooLargeError": "_util.budget",
     "clear_caches": "_util.caches",
     "concatenate": "codes.concatenated",

@@ -1,6 +1,5 @@
 """What a job is asked to compute. It is checked once, and each form of it is prepared once."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,13 +12,13 @@ from qec_tn._util.arrays import Array, require_float64
 from qec_tn._util.budget import Budget
 from qec_tn._util.errors import UnsupportedError
 from qec_tn._util.progress import RowStore
-from qec_tn.codes.concatenated import AnyCode, flattened, levels_of
+from qec_tn.codes.concatenated import AnyCode, Code, flattened, has_gauge, levels_of
 from qec_tn.codes.experiment import Experiment, Subject
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import require_size
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.level_by_level import LevelByLevel
-from qec_tn.decoders.lookup import DecoderLike, checked_decoder, is_optimal
+from qec_tn.decoders.lookup import DecoderLike, checked_decoder, is_named, is_optimal
 from qec_tn.noise.model import MixtureModel, Noise, NoiseLayout, NoiseModel, is_correlated, model_of
 from qec_tn.noise.nesting import Nesting
 from qec_tn.noise.readout import Readout
@@ -136,6 +135,11 @@ class Problem:
             raise ValueError(f"method must be one of {METHODS}, got {self.method!r}.")
         if not isinstance(self.decoder, LevelByLevel):
             self.decoder = checked_decoder(self.decoder)
+        if is_named(self.decoder, "sdp") and not isinstance(self.code, GeneralCode):
+            raise UnsupportedError(
+                "decoder='sdp' searches all recoveries of a GeneralCode. Give the code's states to "
+                "GeneralCode, or take decoder='unitary', which keeps the checks."
+            )
         if self.readout is not None and not isinstance(self.readout, Readout):
             raise TypeError(f"readout must be like Readout(0.99), got {self.readout!r:.40}.")
         if self.symmetries is not None and not (
@@ -160,6 +164,7 @@ class Problem:
         present = dict.fromkeys(self.kinds, True) | {
             "GeneralCode": is_general,
             "concatenation": not (is_general or self.kinds) and len(self.levels) > 1,
+            "gauge qubits": not (is_general or self.kinds) and has_gauge(self.code),
             "shots": self.sampling is not None,
             "exact_levels": self.sampling is not None and self.sampling.exact_levels is not None,
             "syndromes": self.recoveries is not None,
@@ -229,8 +234,7 @@ class Problem:
                 "Only the decoders 'optimal' and LevelByLevel, with no readout or local noise, "
                 "work level by level."
             )
-            checks = math.prod(level.n for level in self.levels) - self.levels[-1].k
-            require_room_for_syndromes(checks, self.budget, advice)
+            require_room_for_syndromes(cast(Code, self.code).checks, self.budget, advice)
         return flattened(cast(AnyCode, self.code))
 
     @cached_property

@@ -2,6 +2,7 @@
 
 A Pauli error, modulo stabilizers, is a coset: its syndrome bits, then the 2k bits of the index of
 a logical Pauli. Logical class 0 of a syndrome is the one that commutes with every logical operator.
+In a subsystem code a coset is taken modulo the gauge operators too.
 """
 
 from dataclasses import dataclass
@@ -14,26 +15,44 @@ from qec_tn.algebra import clifford, gf2, pauli
 
 @dataclass(frozen=True, eq=False)
 class Tableau:
-    """Signed rows: n - k independent stabilizers, then logical X_0, Z_0, X_1, Z_1 and so on."""
+    """Signed rows: the independent stabilizers, then logical X_0, Z_0, X_1, Z_1 and so on.
+
+    `gauge` has two rows for each gauge qubit. With the stabilizers they generate the gauge group.
+    """
 
     rows: np.ndarray
     signs: np.ndarray
+    gauge: np.ndarray
 
     @property
     def n(self) -> int:
         return self.rows.shape[1]
 
     @property
+    def gauge_qubits(self) -> int:
+        return len(self.gauge) // 2
+
+    @property
     def k(self) -> int:
-        return len(self.rows) - self.n
+        return len(self.rows) + self.gauge_qubits - self.n
 
     @property
     def checks(self) -> int:
-        return self.n - self.k
+        return len(self.rows) - 2 * self.k
 
     @property
     def stabilizers(self) -> np.ndarray:
         return self.rows[: self.checks]
+
+    @cached_property
+    def normalizer(self) -> np.ndarray:
+        """A basis of the errors with no syndrome. The logical operators come last."""
+        return np.vstack([self.gauge, self.rows]) if len(self.gauge) else self.rows
+
+    @property
+    def harmless(self) -> np.ndarray:
+        """A basis of the errors that leave the logical qubits alone."""
+        return self.normalizer[: len(self.gauge) + self.checks]
 
     @cached_property
     def _coset_probes(self) -> np.ndarray:
@@ -50,7 +69,7 @@ class Tableau:
 
     @cached_property
     def _row_solver(self) -> np.ndarray:
-        return gf2.pseudo_inverse(pauli.to_bits(self.rows))
+        return gf2.pseudo_inverse(pauli.to_bits(self.normalizer))
 
     @cached_property
     def single_cosets(self) -> np.ndarray:
@@ -80,8 +99,14 @@ class Tableau:
         return pauli.combine(gf2.from_integers(coset_numbers, len(self.rows)), self.coset_basis)
 
     def logical_action(self, operators: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each unsigned P that preserves the code, Paulis and sign bit of L in P U = U L."""
+        """For each unsigned P that preserves the code, Paulis and sign bit of L in P U = U L.
+
+        Where P also acts on gauge qubits, the sign has no meaning.
+        """
         selection = gf2.matmul(pauli.to_bits(operators), self._row_solver)
+        if len(self.gauge):
+            on_gauge, selection = np.hsplit(selection, [len(self.gauge)])
+            operators = operators ^ pauli.combine(on_gauge, self.gauge)
         physical, physical_power = pauli.multiply(selection, self.rows, self.signs)
         if not np.array_equal(physical, operators):
             raise AssertionError("An operator that should preserve the code space does not.")
@@ -118,4 +143,4 @@ class Tableau:
 
     def conjugated(self, operation: clifford.LocalClifford) -> "Tableau":
         rows, flips = operation.conjugate(self.rows)
-        return Tableau(rows, self.signs ^ flips)
+        return Tableau(rows, self.signs ^ flips, operation.conjugate(self.gauge)[0])

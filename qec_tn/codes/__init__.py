@@ -1,6 +1,7 @@
 """The catalogue of codes, and a user's own from files or other libraries."""
 
 from qec_tn.codes.catalogue import (
+    bacon_shor,
     color,
     five_qubit,
     four_two_two,
@@ -22,6 +23,7 @@ from qec_tn.codes.from_file import load
 from qec_tn.codes.from_tools import from_qecsim, from_qldpc, from_stim
 
 __all__ = [
+    "bacon_shor",
     "color",
     "five_qubit",
     "four_two_two",

@@ -12,6 +12,7 @@ from qec_tn.algebra.pauli import spell
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import check_qubits, require_size
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.subsystem import SubsystemCode
 
 Point = tuple[int, int]
 _MAX_STATE_QUBITS = 16
@@ -172,6 +173,35 @@ def planar(d: int, width: int | None = None) -> StabilizerCode:
     ]
     down, across = product(range(0, rows, 2), [0]), product([0], range(0, columns, 2))
     return StabilizerCode(checks, operator("X", down), operator("Z", across))
+
+
+@keep_last(32)
+def bacon_shor(a: int, b: int | None = None) -> SubsystemCode:
+    """The Bacon-Shor code on a grid of a rows and b columns, numbered row by row.
+
+    Its gauge generators are XX on neighbours in a column, and ZZ on neighbours in a row. The checks
+    are X on two neighbouring rows, and then Z on two neighbouring columns.
+
+    Args:
+        a: The number of rows. Logical Z runs down the first column.
+        b: The number of columns, by default a. Logical X runs along the first row.
+
+    Examples:
+        >>> import qec_tn as qec
+        >>> qec.codes.bacon_shor(2, 3).stabilizers
+        ('XXXXXX', 'ZZIZZI', 'IZZIZZ')
+    """
+    b = a if b is None else b
+    require_size(a, "a", 1)
+    require_size(b, "b", 1)
+    check_qubits(n := int(a) * int(b))
+    grid = np.arange(n).reshape(a, b)
+    gauge = [
+        _on_qubits(letter, pair, n)
+        for letter, lines in (("X", grid), ("Z", grid.T))
+        for pair in zip(lines[:-1].ravel(), lines[1:].ravel(), strict=True)
+    ]
+    return SubsystemCode(gauge or "I", _on_qubits("X", grid[0], n), _on_qubits("Z", grid[:, 0], n))
 
 
 @keep_last(32)

@@ -1,20 +1,24 @@
 """Codes whose physical qubits are themselves encoded."""
 
 import math
+from collections.abc import Iterable
 from functools import reduce
 
 import jax
 import numpy as np
 
+from qec_tn._util.arrays import reusable
 from qec_tn._util.budget import TooLargeError, format_count
 from qec_tn._util.caches import keep_last
 from qec_tn._util.errors import UnsupportedError
 from qec_tn.algebra import gf2, pauli
+from qec_tn.algebra.gate_names import gates_named
 from qec_tn.algebra.pauli import parse_all
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import MAX_QUBITS
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.subsystem import SubsystemCode
 
 
 @jax.tree_util.register_static
@@ -44,8 +48,13 @@ class ConcatenatedCode:
         return self.levels[-1].k
 
     @property
+    def checks(self) -> int:
+        """The number of bits in a syndrome."""
+        return reduce(lambda inner, level: inner * level.n + level.checks, self.levels, 0)
+
+    @property
     def stabilizers(self) -> tuple[str, ...]:
-        """The n - k independent generators, in the order of the bits of a syndrome."""
+        """The independent generators, in the order of the bits of a syndrome."""
         return self.flatten().stabilizers
 
     @property
@@ -68,10 +77,29 @@ class ConcatenatedCode:
         bits = np.zeros((self.n, 0), dtype=np.uint8)
         for level in self.levels:
             cosets = level.tableau.cosets(paulis.reshape(-1, level.n))
-            own, logical = np.hsplit(cosets, [level.n - level.k])
+            own, logical = np.hsplit(cosets, [level.checks])
             bits = np.hstack([bits.reshape(len(own), -1), own])
             paulis = gf2.to_integers(logical[:, :2]).astype(np.uint8)
         return "".join(map(str, bits[0]))
+
+    def deformed(self, cliffords: str | Iterable[str]) -> "ConcatenatedCode":
+        """The code after a Clifford gate on each physical qubit.
+
+        Args:
+            cliffords: Stim's name of one gate for all qubits, or a list with one for each. A list
+                must be the same on every innermost block. For any other, deform `flatten()`.
+        """
+        inner = self.levels[0]
+        if not isinstance(cliffords, str):
+            cliffords = reusable(cliffords)
+            blocks = gates_named(cliffords, self.n).reshape(-1, inner.n)
+            if (blocks != blocks[0]).any():
+                raise ValueError(
+                    "These gates differ between blocks, so the levels cannot be kept. Use "
+                    "code.flatten().deformed(...)."
+                )
+            cliffords = list(cliffords)[: inner.n]
+        return ConcatenatedCode((inner.deformed(cliffords), *self.levels[1:]))
 
     def flatten(self) -> StabilizerCode:
         """The same code as one list of stabilizers on all the physical qubits."""
@@ -138,6 +166,10 @@ def levels_of(code: object) -> tuple[StabilizerCode, ...]:
     )
 
 
+def has_gauge(code: object) -> bool:
+    return any(level.tableau.gauge_qubits for level in levels_of(code))
+
+
 def flattened(code: AnyCode) -> StabilizerCode:
     return levels_of(code)[0] if not isinstance(code, ConcatenatedCode) else code.flatten()
 
@@ -170,11 +202,19 @@ def _logical_paulis(tableau: Tableau) -> tuple[np.ndarray, np.ndarray]:
 @keep_last(16)
 def _encoded_in(inner: StabilizerCode, outer: StabilizerCode) -> StabilizerCode:
     paulis, signs = _logical_paulis(inner.tableau)
-    rows = outer.tableau.rows
-    negative = (signs[rows].sum(axis=1) + outer.tableau.signs) % 2
-    lifts = list(map(pauli.spell, paulis[rows].reshape(len(rows), -1), negative))
-    own = np.kron(np.eye(outer.n, dtype=np.uint8), inner.tableau.stabilizers)
-    own_signs = np.tile(inner.tableau.signs[: inner.tableau.checks], outer.n)
-    checks = outer.tableau.checks
-    stabilizers = [*map(pauli.spell, own, own_signs), *lifts[:checks]]
-    return StabilizerCode(stabilizers, lifts[checks::2], lifts[checks + 1 :: 2])
+
+    def lifts(rows: np.ndarray, negative: np.ndarray | int = 0) -> list[str]:
+        physical = paulis[rows].reshape(len(rows), inner.n * outer.n)
+        return list(map(pauli.spell, physical, (signs[rows].sum(axis=1) + negative) % 2))
+
+    def in_blocks(rows: np.ndarray, negative: np.ndarray) -> list[str]:
+        physical = np.kron(np.eye(outer.n, dtype=np.uint8), rows)
+        return list(map(pauli.spell, physical, np.tile(negative, outer.n)))
+
+    own, checks = inner.tableau, outer.checks
+    strings = lifts(outer.tableau.rows, outer.tableau.signs)
+    stabilizers = in_blocks(own.stabilizers, own.signs[: own.checks]) + strings[:checks]
+    logicals = strings[checks::2], strings[checks + 1 :: 2]
+    if gauge := in_blocks(own.gauge, np.zeros(len(own.gauge))) + lifts(outer.tableau.gauge):
+        return SubsystemCode(gauge + stabilizers, *logicals, stabilizers=stabilizers)
+    return StabilizerCode(stabilizers, *logicals)

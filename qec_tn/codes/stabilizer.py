@@ -1,12 +1,14 @@
 """Stabilizer codes from signed Pauli strings, or from matrices of bits, which carry no signs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
+from typing import Self
 
 import jax
 import numpy as np
 
 from qec_tn.algebra import clifford, gf2, pauli
+from qec_tn.algebra.gate_names import gates_named
 from qec_tn.algebra.pairing import symplectic_pairs
 from qec_tn.algebra.pauli import parse_all
 from qec_tn.algebra.tableau import Tableau
@@ -35,30 +37,36 @@ class StabilizerCode:
     def __init__(
         self, stabilizers: Paulis, logical_x: Paulis | None = None, logical_z: Paulis | None = None
     ) -> None:
-        if (logical_x is None) != (logical_z is None):
-            raise ValueError("Give both logical_x and logical_z, or neither to have them found.")
-        given = _as_list(stabilizers, "stabilizers")
-        xs = [] if logical_x is None else _as_list(logical_x, "logical_x")
-        zs = [] if logical_z is None else _as_list(logical_z, "logical_z")
+        given = as_list(stabilizers, "stabilizers")
+        xs, zs = logical_lists(logical_x, logical_z)
         if not given and not xs:
             raise ValueError("No stabilizers were given. For n bare qubits, pass ['I' * n].")
-        n = len(pauli.parse((given or xs)[0], "Stabilizer")[0])
-
+        n = len(pauli.parse((given or xs or [])[0], "Stabilizer")[0])
         rows, signs = parse_all(given, n, "Stabilizer")
-        kept = _independent_generators(rows, signs)
-        if logical_x is None:
-            logicals = _find_logicals(rows[kept])
+        self._build(rows, signs, rows[:0], xs, zs)
+
+    def _build(
+        self,
+        rows: np.ndarray,
+        signs: np.ndarray,
+        gauge: np.ndarray,
+        xs: list[object] | None,
+        zs: list[object] | None,
+    ) -> None:
+        """`gauge` has the rows that complete the stabilizers to a basis of the gauge group."""
+        kept = independent_generators(rows, signs)
+        if xs is None or zs is None:
+            logicals = _find_logicals(np.vstack([rows[kept], gauge]))
             logical_signs = np.zeros(len(logicals), dtype=np.uint8)
         else:
-            logicals, logical_signs = _check_logicals(rows[kept], xs, zs)
-
+            logicals, logical_signs = _check_logicals(rows[kept], gauge, xs, zs)
         self.tableau = Tableau(
-            np.vstack([rows[kept], logicals]), np.concatenate([signs[kept], logical_signs])
+            np.vstack([rows[kept], logicals]), np.concatenate([signs[kept], logical_signs]), gauge
         )
         # Redundant generators are kept for the symmetry search: they complete a lattice's checks.
         self.given_rows = rows
         self.strings = tuple(map(pauli.spell, self.tableau.rows, self.tableau.signs))
-        self._key = (self.strings, rows.tobytes())
+        self._key: tuple[object, ...] = (self.strings, rows.tobytes())
 
     @property
     def n(self) -> int:
@@ -71,19 +79,56 @@ class StabilizerCode:
         return self.tableau.k
 
     @property
+    def checks(self) -> int:
+        """The number of bits in a syndrome."""
+        return self.tableau.checks
+
+    @property
     def stabilizers(self) -> tuple[str, ...]:
-        """The n - k independent generators, in the order of the bits of a syndrome."""
-        return self.strings[: self.n - self.k]
+        """The independent generators, in the order of the bits of a syndrome."""
+        return self.strings[: self.checks]
 
     @property
     def logical_x(self) -> tuple[str, ...]:
         """The X operator of each logical qubit, as a signed Pauli string."""
-        return self.strings[self.n - self.k :: 2]
+        return self.strings[self.checks : len(self.tableau.rows) : 2]
 
     @property
     def logical_z(self) -> tuple[str, ...]:
         """The Z operator of each logical qubit, as a signed Pauli string."""
-        return self.strings[self.n - self.k + 1 :: 2]
+        return self.strings[self.checks + 1 : len(self.tableau.rows) : 2]
+
+    def deformed(self, cliffords: str | Iterable[str]) -> Self:
+        """The code after a Clifford gate C on each qubit: every operator P becomes C P C†.
+
+        The checks keep their order, and the logical basis turns with the code.
+
+        Args:
+            cliffords: Stim's name of a gate, such as "H", "S" or "C_XYZ", for all qubits, or a list
+                with one name for each.
+
+        Examples:
+            >>> StabilizerCode(["ZZI", "IZZ"]).deformed(["H", "I", "SQRT_X"]).stabilizers
+            ('XZI', '-IZY')
+        """
+        turn = clifford.LocalClifford.in_place(gates_named(cliffords, self.n))
+
+        def turned(strings: Iterable[str]) -> list[str]:
+            rows, signs = parse_all(strings, self.n, "Operator")
+            images, flips = turn.conjugate(rows)
+            return list(map(pauli.spell, images, signs ^ flips))
+
+        return type(self)(**{name: turned(own) for name, own in self.definition().items()})
+
+    def definition(self) -> dict[str, Sequence[str]]:
+        """The arguments that build this code again, redundant generators included."""
+        signs = self.tableau.logical_action(self.given_rows)[1]
+        stabilizers = list(map(pauli.spell, self.given_rows, signs))
+        return {
+            "stabilizers": stabilizers,
+            "logical_x": self.logical_x,
+            "logical_z": self.logical_z,
+        }
 
     def syndrome(self, pauli: object) -> str:
         """The syndrome of an error: character i is "1" if it anticommutes with `stabilizers[i]`.
@@ -104,7 +149,17 @@ class StabilizerCode:
         return f"<StabilizerCode [[{self.n}, {self.k}]]>"
 
 
-def _as_list(paulis: Paulis, name: str) -> list[object]:
+def logical_lists(
+    logical_x: Paulis | None, logical_z: Paulis | None
+) -> tuple[list[object], list[object]] | tuple[None, None]:
+    if (logical_x is None) != (logical_z is None):
+        raise ValueError("Give both logical_x and logical_z, or neither to have them found.")
+    if logical_x is None or logical_z is None:
+        return None, None
+    return as_list(logical_x, "logical_x"), as_list(logical_z, "logical_z")
+
+
+def as_list(paulis: Paulis, name: str) -> list[object]:
     if not isinstance(paulis, Iterable):
         raise TypeError(f"{name} must be a list of Pauli strings, got {type(paulis).__name__}.")
     items = iter([paulis] if isinstance(paulis, str) else paulis)
@@ -115,12 +170,13 @@ def _as_list(paulis: Paulis, name: str) -> list[object]:
     return [*first, *items]
 
 
-def _independent_generators(rows: np.ndarray, signs: np.ndarray) -> list[int]:
+def independent_generators(rows: np.ndarray, signs: np.ndarray) -> list[int]:
     if pair := pauli.first_clash(rows):
         first, second = (f"{i} ({pauli.spell(rows[i], signs[i])})" for i in pair)
         raise ValueError(
             f"Stabilizers {first} and {second} anticommute. Every pair must commute: check "
-            "them for a mistyped letter."
+            "them for a mistyped letter. If they are the generators of a gauge code, give them to "
+            "SubsystemCode."
         )
     independent = gf2.independent_rows(pauli.to_bits(rows))
     if len(independent) == len(rows):
@@ -135,25 +191,25 @@ def _independent_generators(rows: np.ndarray, signs: np.ndarray) -> list[int]:
     return independent
 
 
-def _find_logicals(stabilizers: np.ndarray) -> np.ndarray:
+def _find_logicals(harmless: np.ndarray) -> np.ndarray:
     """Symplectic Gram-Schmidt. X-type operators go first, so CSS codes get CSS logicals."""
-    commuting = gf2.null_space(np.hstack([pauli.z_part(stabilizers), pauli.x_part(stabilizers)]).T)
+    commuting = gf2.null_space(np.hstack([pauli.z_part(harmless), pauli.x_part(harmless)]).T)
     pool = pauli.from_parts(*np.hsplit(commuting, 2))
-    independent = gf2.independent_rows(pauli.to_bits(np.vstack([stabilizers, pool])))
-    pool = pool[np.array(independent[len(stabilizers) :], dtype=int) - len(stabilizers)]
+    independent = gf2.independent_rows(pauli.to_bits(np.vstack([harmless, pool])))
+    pool = pool[np.array(independent[len(harmless) :], dtype=int) - len(harmless)]
     return symplectic_pairs(pool)
 
 
 def _check_logicals(
-    stabilizers: np.ndarray, xs: list[object], zs: list[object]
+    stabilizers: np.ndarray, gauge: np.ndarray, xs: list[object], zs: list[object]
 ) -> tuple[np.ndarray, np.ndarray]:
     n = stabilizers.shape[1]
-    k = n - len(stabilizers)
+    k = n - len(stabilizers) - len(gauge) // 2
     fix = "Correct the logical operators, or leave them out to have them found."
     if len(xs) != k or len(zs) != k:
         raise ValueError(
-            f"The stabilizers leave k = {k} logical qubits, but logical_x has {len(xs)} strings "
-            f"and logical_z has {len(zs)}. {fix}"
+            f"The {'gauge generators' if len(gauge) else 'stabilizers'} leave k = {k} logical "
+            f"qubits, but logical_x has {len(xs)} strings and logical_z has {len(zs)}. {fix}"
         )
     interleaved = [operator for pair in zip(xs, zs, strict=True) for operator in pair]
     rows, signs = parse_all(interleaved, n, "Logical operator")
@@ -164,6 +220,11 @@ def _check_logicals(
     for row, check in np.argwhere(pauli.anticommute(rows, stabilizers)):
         raise ValueError(
             f"{name(row)} anticommutes with the stabilizer {pauli.spell(stabilizers[check])}. {fix}"
+        )
+    for row, other in np.argwhere(pauli.anticommute(rows, gauge)):
+        raise ValueError(
+            f"{name(row)} anticommutes with the gauge generator {pauli.spell(gauge[other])}, and a "
+            f"bare logical operator must commute with all of them. {fix}"
         )
     expected = pauli.anticommute(clifford.xz_generators(k), clifford.xz_generators(k))
     for first, second in np.argwhere(pauli.anticommute(rows, rows) != expected):

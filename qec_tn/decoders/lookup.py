@@ -11,6 +11,7 @@ import numpy as np
 from qec_tn._util.arrays import Array, binned, reusable
 from qec_tn._util.budget import Budget
 from qec_tn._util.caches import keep_last
+from qec_tn._util.errors import UnsupportedError
 from qec_tn.algebra import gf2, pauli
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.stabilizer import StabilizerCode
@@ -30,7 +31,8 @@ from qec_tn.symmetry.spaces import (
 )
 
 DecoderLike = str | Iterable[object] | Callable[[str], object]
-NAMES = ("optimal", "min_weight", "css", "matching")
+_BEYOND_PAULIS = ("clifford", "unitary", "sdp")
+NAMES = ("optimal", "min_weight", "css", "matching", *_BEYOND_PAULIS)
 _SLAB = 1 << 16
 _MAX_ASKED_CHECKS = 12
 
@@ -84,8 +86,12 @@ def checked_decoder(decoder: DecoderLike) -> DecoderLike:
     return reusable(decoder)
 
 
+def is_named(decoder: object, *names: str) -> bool:
+    return isinstance(decoder, str) and decoder in names
+
+
 def is_optimal(decoder: object) -> bool:
-    return isinstance(decoder, str) and decoder == OptimalDecoder.name
+    return is_named(decoder, OptimalDecoder.name)
 
 
 def decoder_for(
@@ -100,6 +106,11 @@ def table_for(
     code: StabilizerCode, decoder: DecoderLike, space: Space, budget: Budget
 ) -> DecoderTable:
     tableau, name = code.tableau, decoder if isinstance(decoder, str) else None
+    if name in _BEYOND_PAULIS:
+        raise UnsupportedError(
+            f"This job applies only Pauli recoveries, so it cannot take decoder={name!r}. Take "
+            "'optimal'."
+        )
     if isinstance(space, AllSyndromes):
         require_room_for_syndromes(tableau.checks, budget, "The optimal decoder lists none.")
     if name == "matching" or (name and isinstance(space, LightSyndromes)):

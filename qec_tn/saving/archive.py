@@ -16,7 +16,7 @@ import numpy as np
 from qec_tn._util.atomic_writes import write_atomically
 
 FORMAT_NAME = "qec_tn"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_BYTES = 16 * 10**9
 _HEADER = "header.json"
 

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from qec_tn.algebra import pauli
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.channels import channel
 from qec_tn.channels.scaled import ScaledChannel
@@ -16,6 +15,7 @@ from qec_tn.codes.experiment import Subject
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.memory import Memory
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.subsystem import SubsystemCode
 from qec_tn.noise import composition, correlated, damping, matrices, qudits, rotations, stochastic
 from qec_tn.noise.invariance import NoiseSymmetry
 from qec_tn.noise.readout import Readout
@@ -85,10 +85,7 @@ def code_record(code: Subject) -> Record:
         names = ("encoder", "recoveries", "dims", "measurement", "symmetries")
         return {name: getattr(code, name) for name in names}
     assert isinstance(code, StabilizerCode)
-    # Redundant generators are kept, because the symmetry search uses them.
-    signs = code.tableau.logical_action(code.given_rows)[1]
-    stabilizers = list(map(pauli.spell, code.given_rows, signs))
-    return {"stabilizers": stabilizers, "logical_x": code.logical_x, "logical_z": code.logical_z}
+    return code.definition()
 
 
 def code_from(record: Record) -> Any:  # noqa: ANN401 (the file decides the kind of code)
@@ -98,6 +95,8 @@ def code_from(record: Record) -> Any:  # noqa: ANN401 (the file decides the kind
         return Memory(code_from(record["memory"]), record["rounds"], record["correct"])
     if "levels" in record:
         return concatenate(*map(code_from, record["levels"]))
+    if "gauge" in record:
+        return SubsystemCode(**record)
     return GeneralCode(**record) if "encoder" in record else StabilizerCode(**record)
 
 

@@ -106,6 +106,8 @@ def is_symmetry(operation: LocalClifford, tableau: Tableau, noise: NoiseSymmetry
     """An exact check that does not rely on the search."""
     if tableau.syndromes(operation.conjugate(tableau.rows)[0]).any():
         return False
+    if tableau.cosets(operation.conjugate(tableau.gauge)[0]).any():
+        return False
     logical, signs = tableau.row_images(operation)
     keeps_code = not logical[: tableau.checks].any() and not signs[: tableau.checks].any()
     frames = np.array(noise.frames)
