@@ -164,7 +164,6 @@ class Problem:
         present = dict.fromkeys(self.kinds, True) | {
             "GeneralCode": is_general,
             "concatenation": not (is_general or self.kinds) and len(self.levels) > 1,
-            "gauge qubits": not (is_general or self.kinds) and has_gauge(self.code),
             "shots": self.sampling is not None,
             "exact_levels": self.sampling is not None and self.sampling.exact_levels is not None,
             "syndromes": self.recoveries is not None,
@@ -223,7 +222,7 @@ class Problem:
 
     @cached_property
     def nesting(self) -> Nesting:
-        return Nesting(self.noise, [level.n for level in self.levels])
+        return nesting_on(self.levels, self.noise)
 
     @cached_property
     def flat(self) -> StabilizerCode:
@@ -240,7 +239,7 @@ class Problem:
     @cached_property
     def model(self) -> NoiseModel | MixtureModel:
         """The noise on `flat`."""
-        model = model_of(self.noise, self.flat.n)
+        model = model_on(self.flat, self.noise)
         if self.symmetries is not None:
             model.symmetry = self.symmetries.require_fit(self.flat, model.symmetry)
         return model
@@ -255,3 +254,11 @@ class Problem:
     def confusion(self) -> Array | None:
         """Of the readout: by generator, true bit and reported bit."""
         return None if self.readout is None else self.readout.confusion(self.flat.tableau.checks)
+
+
+def model_on(code: StabilizerCode, noise: Noise) -> NoiseModel | MixtureModel:
+    return model_of(noise, code.n, has_gauge(code))
+
+
+def nesting_on(levels: Sequence[StabilizerCode], noise: Noise) -> Nesting:
+    return Nesting(noise, [level.n for level in levels], has_gauge(levels[0]))

@@ -17,6 +17,7 @@ from qec_tn.symmetry.search import Group
 from qec_tn.symmetry.spaces import Syndrome, parse_syndrome
 
 # An error's Paulis must fit one 64-bit key.
+_BYTES_PER_MEMBER = 40
 _MAX_QUBITS = 31
 _SLAB = 1024
 
@@ -119,8 +120,11 @@ def compress(
             f"A compressed decoder needs all syndromes, on up to {_MAX_QUBITS} qubits."
         )
     best, is_lightest = source.candidates(orbits, tied)
-    budget.require_operations(8 * best.sum() * orbits.space.size, "Finding the lightest recoveries")
-    stabilizers = gf2.span(pauli.to_index(tableau.stabilizers))
+    members, task = 2 ** len(tableau.harmless), "Finding the lightest recoveries"
+    budget.require_operations(8 * int(best.sum()) * members, task)
+    if tableau.gauge_qubits:  # Otherwise the list of syndromes, which has had room, is as long.
+        budget.require_memory(_BYTES_PER_MEMBER * members, task)
+    stabilizers = gf2.span(pauli.to_index(tableau.harmless))
     candidates = [
         _lightest(orbits.space.errors(np.array([index]), np.flatnonzero(own)), stabilizers)
         for index, own in zip(representatives, best, strict=True)

@@ -17,14 +17,14 @@ def lightest_error(
 ) -> tuple[int, np.ndarray]:
     """The lightest error in any of the given logical classes, and its class."""
     for level in levels:
-        count = 2 ** (level.n - level.k)
+        count = 2 ** len(level.tableau.harmless)
         budget.require_memory(
             10 * level.n * count, f"Finding the lightest of {format_count(count)} errors"
         )
     checks = [0]
     for level in levels[:-1]:
-        checks.append(level.n * (checks[-1] + 1) - level.k)
-    stabilizers = [gf2.span(level.tableau.stabilizers) for level in levels]
+        checks.append(level.n * checks[-1] + level.checks)
+    harmless = [gf2.span(level.tableau.harmless) for level in levels]
 
     def of_classes(depth: int, syndrome: int, classes: np.ndarray) -> np.ndarray:
         tableau = levels[depth].tableau
@@ -37,7 +37,7 @@ def lightest_error(
         weights, qubits = np.count_nonzero(parts, axis=-1), np.arange(tableau.n)
         found = []
         for error in tableau.errors(own << 2 * tableau.k | classes):
-            options = stabilizers[depth] ^ error
+            options = harmless[depth] ^ error
             totals = weights[qubits, options].sum(axis=1)
             light = options[totals == totals.min()]
             light = parts[qubits, light].reshape(len(light), -1)

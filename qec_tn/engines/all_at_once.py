@@ -94,9 +94,9 @@ class Cosets(Engine):
 def require_few_cosets(problem: Problem) -> None:
     code, budget, task = problem.flat, problem.budget, "Contracting all syndromes at once"
     with advising(problem):
-        if code.n + code.k > _MAX_COSET_BITS:
+        if (bits := len(code.tableau.rows)) > _MAX_COSET_BITS:
             raise TooLargeError(f"{task} passes the limit of 2^{_MAX_COSET_BITS} cosets.")
-        budget.require_operations(2 ** (code.n + code.k), task)
+        budget.require_operations(2**bits, task)
         budget.require_memory(64 * 4**code.k, task)
 
 

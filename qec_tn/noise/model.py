@@ -57,9 +57,12 @@ class NoiseLayout(NamedTuple):
 
 
 class NoiseModel:
-    """Qubit q carries `channels[slots[q]]`, after any `layers`."""
+    """Qubit q carries `channels[slots[q]]`, after any `layers`.
 
-    def __init__(self, noise: Noise, n: int) -> None:
+    Amplitudes cannot describe a code that `discards` qubits, so unitary noise is then general.
+    """
+
+    def __init__(self, noise: Noise, n: int, discards: bool = False) -> None:
         self.layers = Layers(noise, n) if isinstance(noise, Local) else None
         self.channels = self.layers.last if self.layers else qubit_channels(noise, n)
         self.slots = tuple(range(n)) if len(self.channels) == n else (0,) * n
@@ -74,7 +77,10 @@ class NoiseModel:
             supports = _widened(supports, self.layers.paulis())
             switches = _widened(switches, self.layers.paulis(coherently=True))
         layers = self.layers.shapes if self.layers else ()
-        self.shape = NoiseShape.of(common_structure(structures), supports, switches, layers)
+        structure = common_structure(structures)
+        if discards and structure is Structure.UNITARY:
+            structure = Structure.GENERAL
+        self.shape = NoiseShape.of(structure, supports, switches, layers)
 
     @cached_property
     def symmetry(self) -> Any:  # noqa: ANN401 (a group, from a higher layer, may replace it)
@@ -105,8 +111,8 @@ class NoiseModel:
 class MixtureModel:
     """Its tables are one flat array: the weights, and then those of each part."""
 
-    def __init__(self, noise: Mixture, n: int) -> None:
-        self._noise, self.parts = noise, [NoiseModel(part, n) for part in noise.parts]
+    def __init__(self, noise: Mixture, n: int, discards: bool) -> None:
+        self._noise, self.parts = noise, [NoiseModel(part, n, discards) for part in noise.parts]
 
     @property
     def weights(self) -> Array:
@@ -139,8 +145,10 @@ def mixed(weights: Array, chis: list[Array], exponents: list[Array]) -> tuple[Ar
     return (factors[..., None, None] * matrices).sum(axis=0), top
 
 
-def model_of(noise: Noise, n: int) -> NoiseModel | MixtureModel:
-    return MixtureModel(noise, n) if isinstance(noise, Mixture) else NoiseModel(noise, n)
+def model_of(noise: Noise, n: int, discards: bool = False) -> NoiseModel | MixtureModel:
+    if isinstance(noise, Mixture):
+        return MixtureModel(noise, n, discards)
+    return NoiseModel(noise, n, discards)
 
 
 def is_correlated(noise: object) -> bool:

@@ -17,7 +17,8 @@ Tree = tuple[tuple[tuple[int, ...], ...], ...]
 class Nesting:
     """The parts of the first level's blocks are numbers in `channels`."""
 
-    def __init__(self, noise: Noise, lengths: Sequence[int]) -> None:
+    def __init__(self, noise: Noise, lengths: Sequence[int], discards: bool = False) -> None:
+        self._discards = discards
         given = qubit_channels(noise, prod(lengths))
         self.is_iid = len(given) == 1
         names = {key: _name(each) for key, each in {id(each): each for each in given}.items()}
@@ -33,7 +34,10 @@ class Nesting:
 
     @cached_property
     def first_level(self) -> list[NoiseModel]:
-        return [NoiseModel(block_noise(self.channels, block), len(block)) for block in self.tree[0]]
+        return [
+            NoiseModel(block_noise(self.channels, block), len(block), self._discards)
+            for block in self.tree[0]
+        ]
 
 
 def block_noise(channels: Sequence[Channel], block: tuple[int, ...]) -> Noise:

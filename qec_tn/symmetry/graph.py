@@ -5,16 +5,20 @@ automorphism is returned as a permutation of 3n points: point 3q + (Pauli - 1) i
 qubit q.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from qec_tn.algebra import clifford, gf2, pauli
+from qec_tn.algebra.tableau import Tableau
 
 # Listing 2^26 stabilizers takes about a second.
 MAX_CHECKS = 26
 _MAX_GRAPH_VERTICES = 200_000
+_MAX_LISTED_PAULIS = 10**7
 _BLOCK_BITS = 16
 
 
@@ -85,6 +89,24 @@ def invariant_generators(stabilizers: np.ndarray) -> np.ndarray | None:
     if len(selection) > _MAX_GRAPH_VERTICES:
         return None
     return pauli.combine(gf2.from_integers(selection, checks), stabilizers)
+
+
+def short_generators(tableau: Tableau) -> np.ndarray | None:
+    """All harmless errors on one or two qubits, if they are few enough and generate the others."""
+    n = tableau.n
+    singles = np.vstack([pauli.single_qubit_paulis(n, each) for each in (1, 2, 3)])
+    by_coset = defaultdict(list)
+    for row, coset in enumerate(gf2.to_masks(tableau.cosets(singles))):
+        by_coset[coset].append(row)
+    trivial = by_coset.pop(0, [])
+    count = len(trivial) + sum(math.comb(len(rows), 2) for rows in by_coset.values())
+    if count > _MAX_GRAPH_VERTICES or count * n > _MAX_LISTED_PAULIS:
+        return None
+    pairs = [(a, b) for rows in by_coset.values() for a, b in combinations(rows, 2) if (a - b) % n]
+    first, second = np.array(pairs, dtype=int).reshape(-1, 2).T
+    found = np.vstack([singles[trivial], singles[first] ^ singles[second]])
+    is_whole = len(gf2.independent_rows(pauli.to_bits(found))) == len(tableau.harmless)
+    return found if is_whole else None
 
 
 def _all_weights(stabilizers: np.ndarray) -> np.ndarray:

@@ -6,10 +6,11 @@ import numpy as np
 
 from qec_tn._util.budget import TooLargeError
 from qec_tn._util.caches import keep_last
-from qec_tn.algebra import clifford
+from qec_tn.algebra import clifford, gf2, pauli
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.codes.subsystem import SubsystemCode
 from qec_tn.noise.invariance import NoiseSymmetry
 from qec_tn.symmetry import graph
 from qec_tn.symmetry.signs import SignRepair
@@ -36,7 +37,7 @@ class Group:
 @keep_last(256)
 def find_group(code: StabilizerCode, noise: NoiseSymmetry) -> Group:
     # Qubits that no check tells apart can be exchanged, and each such pair gives a generator.
-    columns = np.vstack([code.given_rows, np.array(np.divmod(noise.kinds, 256), np.uint8)]).T
+    columns = np.vstack([_given_rows(code), np.array(np.divmod(noise.kinds, 256), np.uint8)]).T
     _require_few(code.n - len(_distinct(columns)), code.n)
     # Search in the frame where qubits of one kind carry the very same channel.
     from_frame = LocalClifford.in_place(np.array(noise.frames))
@@ -47,7 +48,7 @@ def find_group(code: StabilizerCode, noise: NoiseSymmetry) -> Group:
 
     repair = SignRepair(tableau, [noise.groups[kind] for kind in noise.kinds])
     found = None
-    if any(len(gates) > 1 for gates in noise.groups):
+    if tableau.gauge_qubits or any(len(gates) > 1 for gates in noise.groups):
         uncoloured = np.zeros(len(rows))
         found = repair.subgroup(
             *graph.automorphisms(rows, uncoloured, noise.kinds, noise.groups, noise.links)
@@ -55,7 +56,10 @@ def find_group(code: StabilizerCode, noise: NoiseSymmetry) -> Group:
         complete &= found is not None
     if found is None:
         # Bare permutations never flip a sign, so signs can simply be colours.
-        signs = tableau.logical_action(rows)[1]
+        if tableau.gauge_qubits:  # Only its checks have signs.
+            rows = _distinct(np.vstack([rows, to_frame.conjugate(code.given_rows)[0]]))
+        is_check = ~pauli.anticommute(rows, tableau.gauge).any(axis=1)
+        signs = np.where(is_check, tableau.logical_action(rows)[1], 2)
         found = graph.automorphisms(
             rows, signs, noise.kinds, [(0,)] * len(noise.groups), noise.links
         )
@@ -81,11 +85,23 @@ def find_group(code: StabilizerCode, noise: NoiseSymmetry) -> Group:
 
 @keep_last(64)
 def _graph_rows(code: StabilizerCode) -> tuple[np.ndarray, bool]:
-    """Stabilizers for the graph, and whether they reveal every symmetry."""
-    rows = graph.invariant_generators(code.tableau.stabilizers)
+    """Generators of the gauge group for the graph, and whether they reveal every symmetry."""
+    rows = graph.invariant_generators(code.tableau.harmless)
+    if rows is None and code.tableau.gauge_qubits:
+        rows = graph.short_generators(code.tableau)
     if rows is not None:
         return rows, True
-    return _distinct(code.given_rows[code.given_rows.any(axis=1)]), False
+    rows = _given_rows(code)
+    return _distinct(rows[rows.any(axis=1)]), False
+
+
+def _given_rows(code: StabilizerCode) -> np.ndarray:
+    if not isinstance(code, SubsystemCode):
+        return code.given_rows
+    # Checks that were not given as gauge generators could only hide symmetries.
+    both = np.vstack([code.gauge_rows, code.given_rows])
+    kept = {*range(len(code.gauge_rows)), *gf2.independent_rows(pauli.to_bits(both))}
+    return both[sorted(kept)]
 
 
 def _distinct(rows: np.ndarray) -> np.ndarray:

@@ -20,8 +20,7 @@ from qec_tn.network.run.feed import joined
 from qec_tn.network.run.threads import Starter, side_threads
 from qec_tn.noise.faults import parts_of
 from qec_tn.noise.model import is_correlated
-from qec_tn.noise.nesting import Nesting
-from qec_tn.problem import Problem
+from qec_tn.problem import Problem, nesting_on
 from qec_tn.results.estimate import Estimate, fingerprint
 from qec_tn.symmetry.spaces import ListedSyndromes
 
@@ -61,7 +60,7 @@ class Sampler:
         code, sampling, (decoder,) = problem.flat, sampling_of(problem), problem.decoders
         # A list of equal channels counts as one, so that runs of the two forms add up.
         is_product = not is_correlated(problem.noise)
-        model = Nesting(problem.noise, [code.n]).first_level[0] if is_product else problem.model
+        model = nesting_on([code], problem.noise).first_level[0] if is_product else problem.model
         self._code, self._model, self._budget, seed = code, model, problem.budget, sampling.seed
         self._confusion, self._importance, self._seed = problem.confusion, sampling.importance, seed
         self._decoder, self._name = decoder, decoder if isinstance(decoder, str) else "custom"

@@ -13,6 +13,7 @@ from qec_tn.channels import blocks
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.traits import Structure
 from qec_tn.channels.truncated import TruncatedChannel
+from qec_tn.codes.concatenated import has_gauge
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.engines.engine import Cost, Engine
 from qec_tn.engines.sampled.stopping import sampling_of, until_enough
@@ -34,7 +35,7 @@ class TruncatedSyndromes(Engine):
     name, needs = "truncated syndromes", ("bond", "syndromes")
 
     def objection(self, problem: Problem) -> str | None:
-        return _objection(problem.beyond(*self.needs))
+        return _objection(problem, *self.needs)
 
     def cost(self, problem: Problem) -> Cost:
         return Cost(self.name, *_contractor(problem).require_room(len(problem.recoveries or ())))
@@ -56,7 +57,7 @@ class TruncatedSampling(Engine):
     name, needs = "truncated sampling", ("bond", "shots")
 
     def objection(self, problem: Problem) -> str | None:
-        return _objection(problem.beyond(*_TAKEN))
+        return _objection(problem, *_TAKEN)
 
     def cost(self, problem: Problem) -> Cost:
         return Cost(self.name, *TruncatedSampler(problem).cost(sampling_of(problem).shots))
@@ -82,8 +83,10 @@ def offering_bond(problem: Problem) -> Iterator[None]:
 
 def _would_help(problem: Problem) -> bool:
     code = problem.code
-    if not isinstance(code, StabilizerCode) or problem.beyond(
-        *_TAKEN[1:], "syndromes", "max_weight"
+    if (
+        not isinstance(code, StabilizerCode)
+        or has_gauge(code)
+        or problem.beyond(*_TAKEN[1:], "syndromes", "max_weight")
     ):
         return False
     shape = NoiseModel(problem.noise, code.n).shape
@@ -92,7 +95,10 @@ def _would_help(problem: Problem) -> bool:
     return bits * planar_width(code) >= _WIDE_BITS
 
 
-def _objection(extra: str | None) -> str | None:
+def _objection(problem: Problem, *taken: str) -> str | None:
+    extra = problem.beyond(*taken)
+    if extra is None and has_gauge(problem.code):
+        return "bond cannot trace out the gauge qubits of a SubsystemCode. Leave out bond."
     if extra in ("GeneralCode", "concatenation", "LevelByLevel", "exact_levels"):
         return "bond takes a stabilizer code of one level. Give code.flatten(), or leave out bond."
     if extra == "correlated noise":

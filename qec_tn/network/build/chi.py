@@ -26,7 +26,7 @@ from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.build.feasibility import require_reach
 from qec_tn.network.build.folding import Fold, best_fold
-from qec_tn.network.build.generators import candidate_bases, support_probes
+from qec_tn.network.build.generators import candidate_bases, support_probes, switches_on
 from qec_tn.network.build.placement import Placement, choose_placement
 from qec_tn.network.build.products import logical_outputs, ordered_products, site_signs
 from qec_tn.network.order.optimizer import (
@@ -122,10 +122,12 @@ def draft_network(code: StabilizerCode, shape: NoiseShape) -> Plan:
 
 def _planned(code: StabilizerCode, shape: NoiseShape, quick: bool) -> Plan:
     tableau, n, is_general = code.tableau, code.n, shape.structure is Structure.GENERAL
+    if tableau.gauge_qubits and shape.structure is Structure.UNITARY:
+        raise AssertionError("Amplitudes cannot trace out gauge qubits.")
     added = [np.pad(layer.rows(n), [(0, 0), (0, code.k)]) for layer in shape.layers]
     bases, candidates = [], []
     for basis in candidate_bases(
-        tableau, shape.supports, shape.switches, 2 + 2 * is_general, quick
+        tableau, shape.supports, switches_on(tableau, shape), 2 + 2 * is_general, quick
     ):
         pairs, is_switched = basis.flagged()
         rows = np.vstack([pairs, *added])

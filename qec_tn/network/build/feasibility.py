@@ -4,7 +4,7 @@ from qec_tn._util.budget import Budget, TooLargeError, format_count
 from qec_tn._util.caches import keep_last
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
-from qec_tn.network.build.generators import producible_rows
+from qec_tn.network.build.generators import producible_rows, switches_on
 from qec_tn.network.order import sweep_width
 from qec_tn.noise.model import NoiseShape
 
@@ -47,9 +47,11 @@ def _estimate(code: StabilizerCode, shape: NoiseShape) -> sweep_width.Estimate:
     # Noise on every qubit produces k logical operators or more, and each is an open index.
     if 2**code.k > _OUT_OF_REACH and all(len(support) > 1 for support in shape.supports):
         return sweep_width.Estimate(*[2**code.k] * 2)
-    sides = [shape.supports] + [shape.switch_sets] * (shape.structure is Structure.GENERAL)
-    spaces = {groups: producible_rows(code.tableau, groups) for groups in set(sides)}
-    return sweep_width.estimate(list(map(spaces.__getitem__, sides)), code.n)
+    sides = [producible_rows(code.tableau, shape.supports)]
+    if shape.structure is Structure.GENERAL:
+        switches = switches_on(code.tableau, shape)
+        sides.append(producible_rows(code.tableau, switches, bare=True) if switches else sides[0])
+    return sweep_width.estimate(sides, code.n)
 
 
 def _advice(shape: NoiseShape) -> str:

@@ -2,6 +2,9 @@
 
 A row is a pair (P, L) with P U = U L, up to sign: n physical Paulis, then k logical ones. Rows may
 be multiplied together freely. Those with a logical part stay open; the others are summed over.
+
+A subsystem code has gauge operators among its rows. Tracing out the gauge qubits leaves only terms
+whose two sides act alike on them, so the sides differ by bare rows, which commute with all of them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,7 +17,7 @@ from qec_tn._util.caches import keep_last
 from qec_tn.algebra import clifford, gf2, pauli
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.channels import blocks
-from qec_tn.channels.traits import ALL_PAULIS, generated_support
+from qec_tn.channels.traits import ALL_PAULIS, Structure, generated_support
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.network.order.qubit_sequence import narrow_order
 from qec_tn.noise.model import NoiseShape, PauliSets
@@ -30,17 +33,23 @@ def support_probes(supports: PauliSets) -> np.ndarray:
     return np.array(probes, dtype=np.uint8).reshape(len(probes), len(supports))
 
 
-def producible_rows(tableau: Tableau, supports: PauliSets) -> np.ndarray:
+def producible_rows(tableau: Tableau, supports: PauliSets, bare: bool = False) -> np.ndarray:
     """A basis of the pairs whose physical part lies in each qubit's group."""
-    probes = support_probes(supports)
-    k = tableau.k
-    logical = np.vstack([np.zeros((tableau.checks, k), np.uint8), clifford.xz_generators(k)])
+    probes, k = support_probes(supports), tableau.k
+    rows = tableau.rows if bare else tableau.normalizer
+    logical = np.vstack([np.zeros((len(rows) - 2 * k, k), np.uint8), clifford.xz_generators(k)])
     if not len(probes):
-        return np.hstack([tableau.rows, logical])
+        return np.hstack([rows, logical])
     # With logical coefficients first, elimination leaves their parts independent.
-    allowed = gf2.null_space(pauli.anticommute(tableau.rows[::-1], probes))
+    allowed = gf2.null_space(pauli.anticommute(rows[::-1], probes))
     selection = gf2.row_reduce(allowed)[0][::-1, ::-1]
-    return pauli.combine(selection, np.hstack([tableau.rows, logical]))
+    return pauli.combine(selection, np.hstack([rows, logical]))
+
+
+def switches_on(tableau: Tableau, shape: NoiseShape) -> PauliSets:
+    """The switch sets, or none if both sides of chi have the same rows."""
+    is_narrowed = shape.structure is Structure.GENERAL and tableau.gauge_qubits
+    return shape.switch_sets if is_narrowed else shape.switches
 
 
 class Basis(NamedTuple):
@@ -64,12 +73,17 @@ class Basis(NamedTuple):
 
 
 def candidate_bases(
-    tableau: Tableau, supports: PauliSets, switches: PauliSets, base: int, quick: bool = False
+    tableau: Tableau,
+    supports: PauliSets,
+    switches: PauliSets,
+    base: int,
+    quick: bool = False,
+    bare: bool = False,
 ) -> Iterator[Basis]:
     """Those worth costing. No sets means no limits. A row costs a factor `base`."""
     n, k, natural = tableau.n, tableau.k, list(range(tableau.n))
-    rows = producible_rows(tableau, supports)
-    spaces = [rows, producible_rows(tableau, switches)] if switches else [rows]
+    rows = producible_rows(tableau, supports, bare)
+    spaces = [rows, producible_rows(tableau, switches, bare=True)] if switches else [rows]
     light = [lightened(each, n) for each in spaces]
     yield Basis(light[0], light[-1], natural)
     order = natural if quick else narrow_order(rows, n, base) or natural
@@ -81,7 +95,9 @@ def candidate_bases(
 @keep_last(256)
 def passed_shape(code: StabilizerCode, shapes: tuple[NoiseShape, ...], n: int) -> NoiseShape:
     """The noise on n outer qubits, each of which is a block of the code under one of the shapes."""
-    logical = [producible_rows(code.tableau, each.switch_sets)[:, code.n] for each in shapes]
+    logical = [
+        producible_rows(code.tableau, each.switch_sets, bare=True)[:, code.n] for each in shapes
+    ]
     switches = generated_support(np.concatenate(logical).tolist())
     structure = blocks.passed_structure(each.structure for each in shapes)
     return NoiseShape.of(structure, (ALL_PAULIS,) * n, (switches,) * n)

@@ -73,7 +73,7 @@ class LayeredTransferPlan(TransferPlan):
 def plan_layered_transfer(code: StabilizerCode, layers: tuple[LayerShape, ...]) -> TransferPlan:
     tableau, n = code.tableau, code.n
     plans, candidates = [], []
-    for pairs, _, sweep in candidate_bases(tableau, (), (), 4):
+    for pairs, _, sweep in candidate_bases(tableau, (), (), 4, bare=True):
         stabilizers = pairs[~pairs[:, n:].any(axis=1), :n]
         groups = [stabilizers, stabilizers, *(layer.rows(n) for layer in layers)]
         rows = np.vstack(groups)

@@ -27,7 +27,7 @@ class Placement:
     def move(self, recoveries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The errors, the logical Pauli that each has gained, and whether the noise has each."""
         selection = gf2.matmul(pauli.anticommute(recoveries, self.probes), self.solver)
-        change = pauli.combine(selection, self.tableau.rows)
+        change = pauli.combine(selection, self.tableau.normalizer)
         errors = recoveries ^ change
         shifts = self.tableau.logical_classes(change)
         return errors, shifts, pauli.anticommute(errors, self.required).sum(axis=1) == 0
@@ -51,6 +51,6 @@ def _clearing(tableau: Tableau, required: np.ndarray, order: list[int]) -> Place
     units = pauli.from_bits(np.eye(2 * tableau.n, dtype=np.uint8)).reshape(tableau.n, 2, -1)
     probes = np.vstack([required, *units[order]])
     # Elimination takes its pivots from the left, and meets each pivot's condition exactly.
-    solver = gf2.pseudo_inverse(pauli.anticommute(tableau.rows, probes))
+    solver = gf2.pseudo_inverse(pauli.anticommute(tableau.normalizer, probes))
     met = solver[len(required) :].any(axis=1).reshape(-1, 2).min(axis=1)
     return Placement(tableau, required, probes, solver, met[np.argsort(order)])

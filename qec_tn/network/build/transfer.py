@@ -112,7 +112,7 @@ def plan_transfer(code: StabilizerCode, transform: bool, switches: PauliSets = (
             network, sweep = _with_hadamards(network, plan.measured_indices, sweep)
         return replace(plan, path=network), sweep
 
-    bases = list(candidate_bases(tableau, (), switches, 4))
+    bases = list(candidate_bases(tableau, (), switches, 4, bare=True))
     # The path decides what a seed draws, so for sampling it must not depend on the switch sets.
     searched = [
         unordered(rows, switched if transform else rows, sweep) for rows, switched, sweep in bases

@@ -79,7 +79,7 @@ def _contract(
 ) -> tuple[Array, Array]:
     """By batch and row. The device finds the errors, so only syndromes are sent to it."""
     (words, tables), n, k = values, plan.tableau.n, plan.tableau.k
-    bits = jnp.unpackbits(xor_of(words, jnp.unpackbits(octets, -1)[..., : n - k]), -1)
+    bits = jnp.unpackbits(xor_of(words, jnp.unpackbits(octets, -1)[..., : plan.tableau.checks]), -1)
     shifts = gf2.to_integers(bits[..., 2 * n : 2 * (n + k)]).ravel()  # type: ignore[arg-type]
     workload = replace(
         prepare(plan, np.zeros((1, n), np.uint8), tuple(range(n)), Budget()),

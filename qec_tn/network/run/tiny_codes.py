@@ -22,7 +22,7 @@ def terms_of(tableau: Tableau) -> int:
 
 def is_tiny(tableau: Tableau, shape: NoiseShape) -> bool:
     is_product = shape.structure is Structure.GENERAL and not shape.layers
-    return is_product and terms_of(tableau) <= _MAX_TERMS
+    return is_product and not tableau.gauge_qubits and terms_of(tableau) <= _MAX_TERMS
 
 
 def chis_after(
