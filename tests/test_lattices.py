@@ -106,12 +106,14 @@ def test_the_new_codes_have_distance_three(build, n):
     assert (code.n, code.k) == (n, 1)
 
 
-def test_xzzx_against_its_closed_form():
-    eta = 3.0
-    total = (1 + 1 / eta) / (2 + 1 / eta)
-    biased = qec.noise.pauli(*[total / (2 + 2 * eta)] * 2, total * eta / (1 + eta))
-    expected = 3 / 4 - np.exp(-6 * np.arctanh(1 / (2 * eta))) / 4
-    assert qec.logical_noise(codes.xzzx(3), biased).infidelity == approx(expected, rel=1e-12)
+@pytest.mark.parametrize(
+    ("d", "eta"),
+    [(3, 0.6), (3, 3), (3, 1e4), (3, np.inf), pytest.param(5, 10, marks=pytest.mark.slow)],
+)
+def test_xzzx_against_its_closed_form(d, eta):
+    biased = qec.noise.biased((1 + 1 / eta) / (2 + 1 / eta), eta)
+    expected = 3 / 4 - np.exp(-2 * d * np.arctanh(1 / (2 * eta))) / 4
+    assert qec.logical_noise(codes.xzzx(d), biased).infidelity == approx(expected, rel=1e-12)
 
 
 def test_reflections_span_dependent_and_tiny_columns(rng):

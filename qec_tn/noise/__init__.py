@@ -8,11 +8,12 @@ from qec_tn.noise.interop import from_qiskit, from_qutip, to_qiskit, to_qutip, t
 from qec_tn.noise.loading import load
 from qec_tn.noise.matrices import from_chi, from_choi, from_kraus, from_ptm, from_unitary
 from qec_tn.noise.rotations import rotation
-from qec_tn.noise.stochastic import bit_flip, depolarizing, pauli, phase_flip
+from qec_tn.noise.stochastic import biased, bit_flip, depolarizing, pauli, phase_flip
 
 __all__ = [
     "Channel",
     "amplitude_damping",
+    "biased",
     "bit_flip",
     "compose",
     "depolarizing",

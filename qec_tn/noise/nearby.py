@@ -63,6 +63,7 @@ class Neighbourhood:
         other.
         """
         steps, rng = _STEP * np.where(self.centre, abs(self.centre), 1), np.random.default_rng(0)
+        steps[np.isinf(steps)] = 0  # An infinite bias or T1 stays where it is.
         up, down = (
             np.array(list(map(self._allows, np.diag(way * steps))), bool) for way in (1, -1)
         )

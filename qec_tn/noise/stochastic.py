@@ -75,6 +75,38 @@ class Flip(_Stochastic):
         return Traits(Structure.PAULI, frozenset({0, self.letter}), images)
 
 
+class Biased(_Stochastic):
+    p: Array
+    bias: Array
+    letter: int = eqx.field(static=True)
+
+    def _weights(self) -> list[Array]:
+        p, bias = on_host(self.p), on_host(self.bias)
+        xp, others = namespace(bias), 1 / (1 + bias)
+        # The first form is finite at an infinite bias, and the second keeps a small one's digits.
+        main = xp.where(bias > 1, 1 - others, xp.where(bias > 1, 0, bias) * others)
+        return [1 - p, *(p * (main if each == self.letter else others / 2) for each in (1, 2, 3))]
+
+    def validate(self) -> Flag:
+        bias = checks.scalar(self.bias, "bias")
+        return checks.check_probability(self.p, "p") & checks.require(
+            bias >= 0, lambda: f"bias must be a ratio of probabilities, from 0 to inf, got {bias}."
+        )
+
+    def traits(self) -> Traits:
+        p, bias = name_of(self.p), name_of(self.bias)
+        if bias == 0.5:
+            return Depolarizing(self.p).traits()
+        if bias == np.inf:
+            return Flip(self.p, self.letter).traits()
+        images = [("biased", p, bias, image[self.letter]) for image in _IMAGES]
+        return Traits(Structure.PAULI, ALL_PAULIS, images)
+
+    def nudged(self) -> Channel:
+        bias = self.bias + checks.NUDGE * (self.bias == 0) if is_traced(self.bias) else self.bias
+        return Biased(checks.nudged_probability(self.p), bias, self.letter)
+
+
 class PauliChannel(_Stochastic):
     px: Array
     py: Array
@@ -146,6 +178,25 @@ def phase_flip(p: Scalar) -> Channel:
         p: The probability of a Z error.
     """
     return Flip(checks.as_array(p, "p"), Z).validated()
+
+
+def biased(p: Scalar, bias: Scalar, axis: str = "z") -> Channel:
+    """Pauli noise with the total `p = px + py + pz`, the bias `pz / (px + py)`, and px = py.
+
+    Args:
+        p: The probability of any error, which is also the infidelity.
+        bias: From 0 to `math.inf`. At 0.5 the noise is depolarizing, and at infinity a pure flip.
+        axis: "x" or "y" favours that error in place of Z.
+
+    Examples:
+        >>> import qec_tn as qec
+        >>> print(qec.noise.biased(0.1, 9).chi.diagonal().real)
+        [0.9   0.005 0.005 0.09 ]
+    """
+    if not isinstance(axis, str) or axis.lower() not in ("x", "y", "z"):
+        raise ValueError(f"axis must be 'x', 'y' or 'z', got {axis!r:.40}.")
+    letter = "ixyz".index(axis.lower())
+    return Biased(checks.as_array(p, "p"), checks.as_array(bias, "bias"), letter).validated()
 
 
 def pauli(px: Scalar, py: Scalar, pz: Scalar) -> Channel:
