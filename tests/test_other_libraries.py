@@ -60,12 +60,33 @@ def test_qldpc():
     assert code.stabilizers == ("XXXXI", "ZZIII", "IIZZZ")
     xs = np.asarray(theirs.get_logical_ops(qldpc.objects.Pauli.X))
     assert list(code.logical_x) == ["".join(np.where(row, "X", "I")) for row in xs]
-    with pytest.raises(ValueError, match="subsystem"):
-        codes.from_qldpc(qldpc.codes.CSSCode([[1, 1, 0]], [[0, 1, 1]]))
     with pytest.raises(ValueError, match=r"GF\(3\)"):
         codes.from_qldpc(qldpc.codes.QuditCode([[1, 2, 0, 0]], field=3))
     with pytest.raises(TypeError, match="got RepetitionCode"):
         codes.from_qldpc(qldpc.codes.RepetitionCode(3))
+
+
+def test_subsystem_codes_of_qldpc():
+    theirs = pytest.importorskip("qldpc").codes
+    turned = codes.bacon_shor(3).deformed(["H", "S", "C_XYZ"] * 3).gauge
+    for given in (
+        theirs.BaconShorCode(2, 3),
+        theirs.SHPCode(theirs.HammingCode(3), theirs.RepetitionCode(2)),
+        theirs.SHYPSCode(2),
+        theirs.CSSCode([[1, 1, 0]], [[0, 1, 1]]),
+        theirs.QuditCode.from_strings([each.lstrip("-") for each in turned]),
+    ):
+        code = codes.from_qldpc(given)
+        assert (code.n, code.k) == (len(given), given.dimension)
+        assert code.gauge_qubits == given.gauge_dimension
+        for strings, bits in [
+            (code.gauge, given.matrix),
+            (code.logical_x + code.logical_z, given.get_logical_ops(symplectic=True)),
+        ]:
+            parts = [np.hstack(stim.PauliString(each).to_numpy()) for each in strings]
+            assert np.array_equal(parts, np.asarray(bits))
+        for bare in map(stim.PauliString, code.logical_x + code.logical_z + code.stabilizers):
+            assert all(bare.commutes(stim.PauliString(each)) for each in code.gauge)
 
 
 def test_qecsim(rng):

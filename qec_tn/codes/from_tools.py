@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qec_tn._util.errors import optional
+from qec_tn.algebra import pauli
+from qec_tn.codes.formats.gauge_groups import signed_generators
 from qec_tn.codes.size import check_qubits
 from qec_tn.codes.stabilizer import StabilizerCode, from_paulis, paulis_of
+from qec_tn.codes.subsystem import SubsystemCode
 
 if TYPE_CHECKING:
     from qecsim.model import StabilizerCode as QecsimCode
@@ -86,6 +89,9 @@ def _from_encoder(tableau: "Tableau", logical_qubits: Iterable[int] | None) -> S
 def from_qldpc(code: "QuditCode") -> StabilizerCode:
     """A code from qLDPC, with its logical operators.
 
+    If its checks do not commute, as in `BaconShorCode`, they become the gauge generators of a
+    `SubsystemCode`, and qLDPC's stabilizers become its checks.
+
     Args:
         code: A `qldpc.codes.QuditCode` on qubits, such as a `CSSCode`.
     """
@@ -97,13 +103,13 @@ def from_qldpc(code: "QuditCode") -> StabilizerCode:
     if code.field.order != 2:
         raise ValueError(f"This code is over GF({code.field.order}). Only qubits are supported.")
     check_qubits(len(code))
-    if code.is_subsystem_code:
-        raise ValueError(
-            "This is a subsystem code: its checks do not commute. Fix a gauge to get a stabilizer "
-            "code."
-        )
-    logicals = np.asarray(code.get_logical_ops(symplectic=True))
-    return _from_symplectic(code.matrix, *np.split(logicals, 2))
+    logicals = np.split(np.asarray(code.get_logical_ops(symplectic=True)), 2)
+    if not code.is_subsystem_code:
+        return _from_symplectic(code.matrix, *logicals)
+    checks = np.asarray(code.get_stabilizer_ops(symplectic=True))
+    signed = signed_generators(paulis_of(np.vstack([checks, np.asarray(code.matrix)])))
+    xs, zs = (list(map(pauli.spell, paulis_of(each))) for each in logicals)
+    return SubsystemCode(signed[len(checks) :], xs, zs, stabilizers=signed[: len(checks)])
 
 
 def from_qecsim(code: "QecsimCode") -> StabilizerCode:

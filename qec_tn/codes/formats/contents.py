@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from qec_tn._util.reading import Line
-from qec_tn.codes.formats.labels import GAUGE, STABILIZERS, Label
+from qec_tn.codes.formats.labels import GAUGE, GENERATOR_ROLES, STABILIZERS, Label
 from qec_tn.codes.formats.notes import Size, sizes_in
 from qec_tn.codes.size import check_rows
 
@@ -24,6 +24,10 @@ class Row:
     is_barred: bool = False
     line: Line = field(init=False)
     label: Label = field(init=False)
+
+    @property
+    def is_gauge(self) -> bool:
+        return self.label.role == GAUGE
 
     def bits(self) -> np.ndarray:
         return np.frombuffer(self.symbols.encode(), dtype=np.uint8) & 1
@@ -44,11 +48,6 @@ class Listing:
     sizes: list[Size] = field(default_factory=list)
 
     def add(self, line: Line, rows: list[Row], label: Label) -> None:
-        if rows and label.role == GAUGE:
-            raise line.error(
-                "These are gauge operators, of a subsystem code. Fix a gauge, and list the "
-                "stabilizers that result."
-            )
         for row in rows:
             row.line, row.label = line, label._replace(role=label.role or STABILIZERS)
         self.rows += rows
@@ -64,6 +63,9 @@ class Listing:
 
     def of_role(self, role: str) -> list[Row]:
         return [row for row in self.rows if row.label.role == role]
+
+    def generators(self) -> list[Row]:
+        return [row for row in self.rows if row.label.role in GENERATOR_ROLES]
 
     def all_sizes(self) -> list[Size]:
         return self.sizes + sizes_in(self.notes)

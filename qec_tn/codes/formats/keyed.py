@@ -8,7 +8,15 @@ import numpy as np
 
 from qec_tn._util.reading import Keyed, Line, naming, words_of
 from qec_tn.codes.formats.contents import Listing, count_of
-from qec_tn.codes.formats.labels import LOGICALS, STABILIZERS, Label, label_of, named_half
+from qec_tn.codes.formats.labels import (
+    GAUGE,
+    GENERATOR_ROLES,
+    LOGICALS,
+    STABILIZERS,
+    Label,
+    label_of,
+    named_half,
+)
 from qec_tn.codes.formats.notes import Size
 from qec_tn.codes.formats.values import is_data, is_whole, to_rows
 from qec_tn.codes.size import MAX_QUBITS
@@ -28,8 +36,8 @@ _SETTING = re.compile(r"\b(?:layout|order\w*|format|convention|base|count|num\w*
 # With a number these are not labels: the sizes of a bicycle code, and flags such as is_stabilizer.
 _NUMBER_OR_FLAG = re.compile("l|m|is .*")
 _FIX = (
-    "Name the operators stabilizers, or name them hx and hz, with logical_x and logical_z for "
-    "logical operators. Write signs in front of Pauli strings, and remove other entries."
+    "Name the operators stabilizers or gauge, or name them hx and hz, with logical_x and logical_z "
+    "for logical operators. Write signs in front of Pauli strings, and remove other entries."
 )
 
 
@@ -46,7 +54,7 @@ def read(document: object, comments: list[Line]) -> Listing:
     listing = Listing(notes=list(comments))
     blocks = list(_blocks(document, "", None, "", listing, is_inside=False))
     unknown = [block for block in blocks if not block.label]
-    if len(unknown) == 1 and not any(_are_checks(block.label) for block in blocks):
+    if len(unknown) == 1 and not any(map(_are_checks, blocks)):
         # The only operators of a file are its stabilizers, unless the key's words say otherwise.
         listing.notes.append(unknown[0].line)
     elif unknown:
@@ -63,9 +71,11 @@ def read(document: object, comments: list[Line]) -> Listing:
             found = to_rows(block.value, label.letter, n, values)
         for number, row in enumerate(found):
             listing.add(Keyed(0, f"{block.line.text}[{number}]"), [row], label)
-    if not any(row.kind == "dense" for row in listing.of_role(STABILIZERS)):
+    if not any(row.kind == "dense" for row in listing.generators()):
         # Hx comes before Hz, in whatever order a program wrote the keys.
-        listing.rows.sort(key=lambda row: row.label[:2] == (STABILIZERS, "z"))
+        listing.rows.sort(
+            key=lambda row: row.label.role in GENERATOR_ROLES and row.label.letter == "z"
+        )
     if not listing.rows:
         raise ValueError(f"The file has no key with the operators of a code. {_FIX}")
     return listing
@@ -73,11 +83,12 @@ def read(document: object, comments: list[Line]) -> Listing:
 
 def _is_set_of_checks(block: Block) -> bool:
     is_numbered = block.label and block.label.number is not None
-    return _are_checks(block.label) and not (is_numbered and isinstance(block.value, str | int))
+    return _are_checks(block) and not (is_numbered and isinstance(block.value, str | int))
 
 
-def _are_checks(label: Label | None) -> bool:
-    return label is not None and label.role == STABILIZERS
+def _are_checks(block: Block) -> bool:
+    role = block.label and block.label.role
+    return role == STABILIZERS or (role == GAUGE and str(block.value) != "[]")
 
 
 def _blocks(
@@ -108,6 +119,8 @@ def _blocks(
             if not (own or is_row) and _DESCRIPTIVE.search(words) and not _has_labels(item):
                 listing.notes += [Keyed(0, f"{key}: {item}")] if isinstance(item, str) else []
             elif own or is_row or isinstance(item, dict | list | np.ndarray) or is_data(item):
+                if own and label and label.role == GAUGE and "stab" not in words:
+                    own = own._replace(is_vague=own.role == STABILIZERS)  # Such as gauge.hx.
                 inherited = own.under(label or Label()) if own else label if is_row else None
                 place = owner if label else path
                 yield from _blocks(item, inner, inherited, place, listing, is_inside or bool(own))
@@ -147,7 +160,7 @@ def _spells_rows(value: object) -> bool:
 def _has_labels(value: object) -> bool:
     """Whether it lists operators, unlike {"hx": 4} under 'weights'."""
     return isinstance(value, dict) and any(
-        _spells_rows(item) or (label.role == STABILIZERS and isinstance(item, dict | list))
+        _spells_rows(item) or (label.role in GENERATOR_ROLES and isinstance(item, dict | list))
         for key, item in value.items()
         if (label := label_of(key)) and label.role
     )

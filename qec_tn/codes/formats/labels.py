@@ -6,6 +6,7 @@ from typing import NamedTuple
 from qec_tn._util.reading import words_of
 
 STABILIZERS, LOGICALS, PURE_ERRORS, GAUGE = "stabilizers", "logicals", "pure errors", "gauge"
+GENERATOR_ROLES = (STABILIZERS, GAUGE)
 
 _ROLES = {
     STABILIZERS: "stabili[sz]ers?|stabs?|checks?|pcm|isotropic|[hsgm]",
@@ -15,15 +16,18 @@ _ROLES = {
 }
 # By themselves these are stabilizers, but there are logical and gauge generators too.
 _GENERATORS = "generators?|gens?|tableau|plaquettes?|stars?|vertex|faces?"
+# These name gauge generators too, beside the word 'gauge' or under it.
+_VAGUE = f"{_GENERATORS}|g"
+_CHECKS = "checks?|pcm|[hg]"
 _PARTS = "parts?|half|halves"
 _FILLERS = (
     "the|of|and|are|is|its|my|now|code|parity|matrix|matrices|operators?|ops?|type|list|rows?|"
-    "supports?|binary|symplectic|form|paulis?|strings?|group|basis|set|[0-9]+"
+    "supports?|binary|symplectic|form|paulis?|strings?|group|basis|set|bare|[0-9]+"
 )
-_JOINED = re.compile(r"([hsl]|logical|stab)([xz])s?|([xz])(l|bar)")
+_JOINED = re.compile(r"([hsl]|logical|stab|gauge)([xz])s?|([xz])(l|bar)")
 _HALF = re.compile(
-    r"(?:(?<![a-z])(?:[hq]|checks?|pcm)|(?-i:(?<=[a-z])H))[ _-]?([xz])(?![a-z])"
-    r"|(?<![a-z])([xz])[ _-]?(?:type[ _-])?(?:checks?|stabili[sz]ers?|generators?)",
+    r"(?:(?<![a-z])(?:[hqg]|checks?|pcm|gauge)|(?-i:(?<=[a-z])H))[ _-]?([xz])(?![a-z])"
+    r"|(?<![a-z])([xz])[ _-]?(?:type[ _-])?(?:checks?|stabili[sz]ers?|generators?|gauge)",
     re.IGNORECASE,
 )
 
@@ -35,15 +39,18 @@ class Label(NamedTuple):
     # 'part' for the X or the Z columns of a matrix, and 'bare' for a letter with no other word.
     style: str = ""
     number: int | None = None
+    # Whether it only says 'generators', and not of which group.
+    is_vague: bool = False
 
     def under(self, outer: "Label") -> "Label":
         """What this label leaves open is as in the one above it."""
         if not self.role:
             style = "" if self.style == "bare" and outer.style == "named" else self.style
             return Label(outer.role or STABILIZERS, self.letter or outer.letter, style, self.number)
-        if self.role == outer.role and not self.letter and self.number is not None:
+        role = GAUGE if self.is_vague and outer.role == GAUGE else self.role
+        if role == outer.role and not self.letter and self.number is not None:
             return outer._replace(number=self.number)
-        return self
+        return self._replace(role=role, is_vague=False)
 
 
 def label_of(name: str) -> Label | None:
@@ -52,8 +59,10 @@ def label_of(name: str) -> Label | None:
         return None
     words: list[str] = []
     for word in words_of(re.sub("(?i)pure[ _]error", "pureerror", name.replace("\u0304", "_L"))):
-        joined = _JOINED.fullmatch(word)
+        joined = _JOINED.fullmatch(re.sub("^g(?=[xz]$)", "gauge", word))
         words += filter(None, joined.groups()) if joined else [word]
+    if _any(_ROLES[GAUGE], words):
+        words = [word for word in words if not re.fullmatch(_CHECKS, word)]
     letters = [word for word in words if word in ("x", "z")]
     roles = {role for role, known in _ROLES.items() if _any(known, words)}
     known = "|".join([*_ROLES.values(), _GENERATORS, _PARTS, _FILLERS, "x|z"])
@@ -66,7 +75,9 @@ def label_of(name: str) -> Label | None:
     )
     if not (role or letters) or len(numbers) > 1:
         return None
-    return Label(role, "".join(letters), style, numbers[0] if numbers else None)
+    specific = [word for word in words if not re.fullmatch(_VAGUE, word)]
+    is_vague = role == STABILIZERS and not _any(_ROLES[STABILIZERS], specific)
+    return Label(role, "".join(letters), style, numbers[0] if numbers else None, is_vague)
 
 
 def named_halves(name: str) -> set[str]:

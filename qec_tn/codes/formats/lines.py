@@ -8,7 +8,7 @@ from itertools import groupby
 from qec_tn._util.reading import Line, naming
 from qec_tn.codes.formats import rows, titles
 from qec_tn.codes.formats.contents import Listing, Row
-from qec_tn.codes.formats.labels import STABILIZERS, Label, label_of, named_half
+from qec_tn.codes.formats.labels import GENERATOR_ROLES, STABILIZERS, Label, label_of, named_half
 from qec_tn.codes.formats.notes import Size, column_order, sizes_in
 
 _QUBITS = re.compile(r"(?:qubits|n)\s*[:=]\s*([0-9]{1,9})(?:\s*(?:\.\.|-)\s*([0-9]{1,9}))?", re.I)
@@ -116,8 +116,8 @@ def _after_note(note: Line, section: Label, listing: Listing) -> Label:
     listing.notes.append(note)
     if label and not (label.style == "bare" and label.number is not None):
         return label.under(section)
-    if section.role in ("", STABILIZERS) and (letter := named_half(note.text)):
-        return Label(STABILIZERS, letter, "named")
+    if section.role in ("", *GENERATOR_ROLES) and (letter := named_half(note.text)):
+        return Label(section.role or STABILIZERS, letter, "named")
     return section
 
 

@@ -44,6 +44,7 @@ _OTHER_ROLE = _pattern(
     r"|gauge|destabili[sz]er|normali[sz]er|observable|l_?[xz]\b|[xz]_?(?:l|bar)\b"
     r"|encoded (?:[xz]|operators?|paulis?)\b|not (?:an? )?(?:stabili[sz]er|check))"
 )
+_GAUGE = _pattern("gauge ?")
 _NOT_LISTED = _pattern(
     r"\b(?:no|not|without|omit\w*|left out|found|find|comput\w+|automatic\w*|optional|fix\w*)\b"
 )
@@ -117,12 +118,14 @@ def first_qubit(notes: Sequence[Line]) -> int | None:
     return firsts.pop() if len(firsts) == 1 else None
 
 
-def check_count(notes: Sequence[Line], listed: int) -> None:
+def check_count(notes: Sequence[Line], listed: int, is_gauge: bool) -> None:
     """Several such counts are rather those of sections."""
-    found = [(line, word) for line, text in _texts(notes) for word in _SO_MANY_CHECKS.findall(text)]
+    texts = ((line, _GAUGE.sub("", text) if is_gauge else text) for line, text in _texts(notes))
+    found = [(line, word) for line, text in texts for word in _SO_MANY_CHECKS.findall(text)]
     if len(found) == 1 and number_of(found[0][1]) > listed:
+        kind = "generators" if is_gauge else "stabilizers"
         raise found[0][0].error(
-            f"This announces {found[0][1]} stabilizers, but {listed} follow. Check for a lost row."
+            f"This announces {found[0][1]} {kind}, but {listed} follow. Check for a lost row."
         )
 
 
@@ -141,7 +144,7 @@ def check_sizes(sizes: Sequence[Size], n: int, k: int) -> None:
 
 
 def check_remarks(
-    notes: Sequence[Line], is_counted: bool, has_signs: bool, rows: range = range(0)
+    notes: Sequence[Line], is_counted: bool, has_signs: bool, is_gauge: bool, rows: range = range(0)
 ) -> None:
     """If k is stated or logical operators are listed, a stray one would show in the count.
 
@@ -160,7 +163,7 @@ def check_remarks(
             fix = "may reverse the qubits. Write qubit 0 first, and remove the remark."
         elif _NEGATIVE.search(text) and not has_signs:
             fix = "may give a sign. Write signs in front of Pauli strings, as in -ZZI."
-        elif _OTHER_ROLE.search(text) and not is_excused:
+        elif _OTHER_ROLE.search(_GAUGE.sub("", text) if is_gauge else text) and not is_excused:
             fix = (
                 "may mean that some rows are not stabilizers. Put logical operators after the "
                 "labels logical_x: and logical_z:, or state the size, as in [[5, 1]]."

@@ -5,7 +5,8 @@ import re
 from qec_tn.algebra import pauli
 from qec_tn.codes.formats import notes
 from qec_tn.codes.formats.contents import Listing, Row
-from qec_tn.codes.formats.labels import LOGICALS, STABILIZERS
+from qec_tn.codes.formats.gauge_groups import GAUGE_FIX, signed_generators, subsystem_code
+from qec_tn.codes.formats.labels import LOGICALS
 from qec_tn.codes.formats.titles import check_titles
 from qec_tn.codes.size import check_qubits
 from qec_tn.codes.stabilizer import StabilizerCode, paulis_of, signed_checks
@@ -13,20 +14,28 @@ from qec_tn.codes.stabilizer import StabilizerCode, paulis_of, signed_checks
 _SO_MANY_QUBITS = re.compile(rf"{notes.NUMBER}[ -](?:physical |data )?qubit", re.IGNORECASE)
 
 
-def as_code(listing: Listing, qubits: int | range | None) -> StabilizerCode:
+def as_code(listing: Listing, qubits: int | range | None, gauge: bool) -> StabilizerCode:
     labels = _qubit_labels(listing, qubits)
     check_titles(listing.titles, len(labels), any(row.kind == "sparse" for row in listing.rows))
     sized = (row.line for row in listing.rows if row.kind != "sparse")
     origin = "" if qubits else next((f", as {line.place} shows" for line in sized), "")
-    own = listing.of_role(STABILIZERS)
+    own = listing.generators()
     are_bits = all(row.kind == "bits" for row in own)
     strings = {row: _string(row, labels, origin) for row in listing.rows}
     checks = [strings[row] for row in own]
     letters = pauli.parse_all(checks, len(labels), "The entry")[0]
-    if clash := pauli.first_clash(letters):
+    is_gauge = [row.is_gauge for row in own]
+    if not any(is_gauge):
+        is_gauge = [gauge] * len(own)
+    if not any(is_gauge) and (clash := pauli.first_clash(letters)):
         first, second = (f"{checks[row][:60]} on {own[row].line.place}" for row in clash)
-        raise ValueError(f"{first} and {second} anticommute. Check them for a mistyped letter.")
+        raise ValueError(
+            f"{first} and {second} anticommute. Check them for a mistyped letter. {GAUGE_FIX}"
+        )
     xs, zs = ([strings[row] for row in rows] or None for rows in _logicals(listing))
+    if any(is_gauge):
+        checks = signed_generators(letters) if are_bits else checks
+        return subsystem_code(checks, is_gauge, lambda row: own[row].line.place, xs, zs)
     return StabilizerCode(signed_checks(letters) if are_bits else checks, xs, zs)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qec_tn.codes.formats import notes
 from qec_tn.codes.formats.contents import Listing, Row, count_of
-from qec_tn.codes.formats.labels import STABILIZERS
+from qec_tn.codes.formats.labels import GENERATOR_ROLES
 from qec_tn.codes.formats.parity_checks import BitMatrix
 from qec_tn.codes.formats.titles import check_titles
 
@@ -29,7 +29,7 @@ def settle_bits(listing: Listing, layout: str | None) -> BitMatrix | None:
 
 
 def _bit_checks(listing: Listing) -> list[Row]:
-    return [row for row in listing.of_role(STABILIZERS) if row.kind == "bits"]
+    return [row for row in listing.generators() if row.kind == "bits"]
 
 
 def _common_width(rows: list[Row]) -> int:
@@ -80,7 +80,7 @@ def _settle_halves(listing: Listing, checks: list[Row]) -> None:
     xs, zs = ([row for row in checks if row.label.letter == letter] for letter in "xz")
     styles = {row.label.style for row in checks}
     may_be_parts = len(xs) == len(zs) and [x.symbols for x in xs] != [z.symbols for z in zs]
-    if "part" in styles and len(xs) == len(zs):
+    if "part" in styles and [x.is_gauge for x in xs] == [z.is_gauge for z in zs]:
         for x, z in zip(xs, zs, strict=True):
             x.symbols, x.is_barred = x.symbols + z.symbols, True
             x.label = x.label._replace(letter="")
@@ -96,7 +96,7 @@ def _settle_halves(listing: Listing, checks: list[Row]) -> None:
         for row in checks:
             row.spell_half()
         # The checks go first, because the first row gives the code's length.
-        listing.rows.sort(key=lambda row: row.label.role != STABILIZERS)
+        listing.rows.sort(key=lambda row: row.label.role not in GENERATOR_ROLES)
 
 
 def _put_in_order(listing: Listing, width: int) -> None:
@@ -124,4 +124,5 @@ def _matrix(listing: Listing) -> BitMatrix:
         raise next(row.line for row in rows if not row.label.letter).error(_UNLABELLED)
     bits, layout = np.array([row.bits() for row in rows]), "blocks" if is_barred else None
     half = letters.pop() if len(letters) == 1 else ""
-    return BitMatrix(bits, layout, half=half, notes=listing.notes, lines=lines)
+    is_gauge = [row.is_gauge for row in rows]
+    return BitMatrix(bits, layout, half=half, notes=listing.notes, lines=lines, is_gauge=is_gauge)
