@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -31,9 +32,9 @@ app = Typer(
 
 @app.command()
 @taking(
-    "code noise mix decoder reduce levels outer decoding max_weight method readout rounds correct "
-    "shots seed importance rtol bond bond_rtol checkpoint memory_budget max_operations devices "
-    "error_budget as_json plot"
+    "code noise mix deform decoder reduce levels outer decoding max_weight method readout rounds "
+    "correct shots seed importance rtol bond bond_rtol checkpoint memory_budget max_operations "
+    "devices error_budget as_json plot"
 )
 def run(
     job: Job,
@@ -77,9 +78,9 @@ def run(
 
 @app.command()
 @taking(
-    "code noise mix decoder bracket levels outer decoding versus versus_levels distances points "
-    "checkpoint reduce max_weight method readout rounds correct shots seed importance rtol bond "
-    "bond_rtol memory_budget max_operations devices as_json plot"
+    "code noise mix deform decoder bracket levels outer decoding versus versus_levels distances "
+    "points checkpoint reduce max_weight method readout rounds correct shots seed importance rtol "
+    "bond bond_rtol memory_budget max_operations devices as_json plot"
 )
 def threshold(
     job: Job,
@@ -119,7 +120,8 @@ def threshold(
             raise ValueError("Physical qubits have no levels. Leave out --versus-levels.")
     elif versus or versus_levels:
         kind = "crossing"
-        codes.append(job.subject(versus or code, versus_levels or 1))
+        rivals = replace(job, deform=None) if versus else job
+        codes.append(rivals.subject(versus or code, versus_levels or 1))
     else:
         kind = "hard-decoding threshold"
         if job.decoding is Decoding.SOFT:
@@ -147,9 +149,9 @@ def threshold(
 
 @app.command()
 @taking(
-    "codes noise grid output checkpoint mix decoder gradients levels decoding reduce max_weight "
-    "method readout rounds correct shots seed importance rtol bond bond_rtol memory_budget "
-    "max_operations devices plot"
+    "codes noise grid output checkpoint mix deform decoder gradients levels decoding reduce "
+    "max_weight method readout rounds correct shots seed importance rtol bond bond_rtol "
+    "memory_budget max_operations devices plot"
 )
 def sweep(
     job: Job,
@@ -188,8 +190,8 @@ def sweep(
 
 @app.command()
 @taking(
-    "code noise mix decoder reduce levels outer decoding max_weight method readout rounds correct "
-    "shots importance syndromes bond memory_budget max_operations devices as_json"
+    "code noise mix deform decoder reduce levels outer decoding max_weight method readout rounds "
+    "correct shots importance syndromes bond memory_budget max_operations devices as_json"
 )
 def plan(
     job: Job,
@@ -211,7 +213,7 @@ def plan(
 
 
 @app.command()
-@taking("code noise mix memory_budget as_json")
+@taking("code noise mix deform memory_budget as_json")
 def symmetries(
     job: Job,
     code: Code,
@@ -222,7 +224,7 @@ def symmetries(
     """Print the symmetry group and the classes of syndromes."""
     if job.mix and not noise:
         raise ValueError("--mix follows --noise. Give both.")
-    built = specs.parse_code(code)
+    built = specs.parse_deformed(specs.parse_code(code), job.deform)
     group = qec.symmetries(built, job.family(noise, [], [built])() if noise else None)
     try:
         classes = group.syndrome_classes(memory_budget=job.memory_budget)

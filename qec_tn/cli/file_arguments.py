@@ -27,7 +27,7 @@ def paths_in(text: str) -> list[str]:
 
 
 def load_code(text: str) -> "qec.StabilizerCode":
-    options = _options(text, {"layout": str, "qubits": _qubits})
+    options = _options(text, {"layout": str, "qubits": _qubits, "gauge": _flag})
     return qec.codes.load(*paths_in(text), **options)
 
 
@@ -91,8 +91,8 @@ def _options(text: str, readers: Mapping[str, Callable[[str], object]]) -> dict[
         except ValueError:
             raise ValueError(
                 f"In {text!r}, {name} cannot be {word!r}. Write it as in qubits=1..7, "
-                "project=True or time=500,time_unit=ns. A code takes qubits=7 too, noise "
-                "takes qubits=5,1,8..10, and a circuit detectors=0..3,7."
+                "gauge=True, project=True or time=500,time_unit=ns. A code takes qubits=7 "
+                "too, noise takes qubits=5,1,8..10, and a circuit detectors=0..3,7."
             ) from None
     return options
 

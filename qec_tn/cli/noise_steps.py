@@ -117,8 +117,9 @@ def channel_of(step: Step, values: Values, code: "Subject") -> "Channels":
     name, words = split(text)
     if name not in usages(NOISES):
         raise ValueError(f"{text!r} is neither a file nor a known noise. {hint(name, NOISES)}")
-    axis = [words.pop()] if name == "rotation" and len(words) == 2 else []
-    if axis and not step.sites and re.fullmatch("[ixyz]{2,}", axis[0].lower()):
+    axis = [words.pop()] if (name, len(words)) in (("rotation", 2), ("biased", 3)) else []
+    is_wide = name == "rotation" and axis and re.fullmatch("[ixyz]{2,}", axis[0].lower())
+    if is_wide and not step.sites:
         raise ValueError(f"{text!r} acts on several qubits. Say which, as in {text}@0-1,1-2.")
     arguments: list[object] = [argument(word, values, text) for word in words]
     if name == "rotation" and len(arguments) > 1:

@@ -53,7 +53,20 @@ class Job:
             "Repeat the option for other cases."
         ),
     ] = None
-    decoder: Annotated[str, Option(help=f"One of {', '.join(DECODERS)}.")] = "optimal"
+    deform: Annotated[
+        str | None,
+        Option(
+            help="Clifford gates on the physical qubits of CODE, by Stim's names: H for all, or "
+            "H,I,S,... with one for each."
+        ),
+    ] = None
+    decoder: Annotated[
+        str,
+        Option(
+            help=f"One of {', '.join(DECODERS)}. clifford and unitary add the best logical gate to "
+            "the Pauli recovery. sdp is the best recovery of a general code, such as leung."
+        ),
+    ] = "optimal"
     levels: Annotated[
         int, Option(min=1, help="Concatenate the code with itself to this depth.")
     ] = 1
@@ -128,17 +141,19 @@ class Job:
                 raise ValueError(f"{option} has no effect without --shots.")
 
     def kept(self, code: "AnyCode") -> "Subject":
-        """The code, or with --rounds its memory."""
-        return specs.parse_memory(code, self.rounds, self.correct)
+        """The code after --deform, or with --rounds its memory."""
+        return specs.parse_memory(
+            specs.parse_deformed(code, self.deform), self.rounds, self.correct
+        )
 
     def subject(self, text: str, levels: int, outer: list[str] | None = None) -> "Subject":
         """The circuit that the text names, or the code at this depth, or its memory."""
         if not file_arguments.is_circuit(text):
             return self.kept(specs.parse_levels(text, levels, outer))
-        if levels > 1 or outer or self.rounds or self.correct or self.mix:
+        if levels > 1 or outer or self.rounds or self.correct or self.mix or self.deform:
             raise ValueError(
-                "--levels, --outer, --rounds, --correct and --mix are for codes. Leave them out "
-                "for a circuit."
+                "--levels, --outer, --rounds, --correct, --mix and --deform are for codes. Leave "
+                "them out for a circuit."
             )
         return file_arguments.load_circuit(text)
 
@@ -170,7 +185,8 @@ class Job:
 
     def record(self, code: str, noise: list[str] | None) -> dict[str, object]:
         """The start of the JSON output."""
-        return {"code": code, "noise": noise} | ({"mix": self.mix} if self.mix else {})
+        extras = {"mix": self.mix, "deform": self.deform}
+        return {"code": code, "noise": noise} | {name: x for name, x in extras.items() if x}
 
 
 def taking(names: str) -> Callable[[Command], Command]:

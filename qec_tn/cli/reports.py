@@ -26,7 +26,7 @@ _MAX_NESTED_CLASSES = 10_000
 def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
     code, names = result.code, ["infidelity", "method", "outside_code_space", "leakage"]
     is_general = isinstance(code, GeneralCode)
-    record = _plain(code, ["n"] if is_general else ["n", "k"])
+    record = _plain(code, ["n"] if is_general else ["n", "k", "gauge_qubits"])
     if isinstance(code, Memory):
         record |= {"rounds": code.rounds, "correct": code.correct}
     if isinstance(result, SampledResult):

@@ -43,6 +43,26 @@ def parse_levels(text: str, levels: int, outer: Sequence[str] | None = None) -> 
     return stack[0] if len(stack) == 1 else qec.concatenate(*stack)
 
 
+def parse_deformed(code: "AnyCode", text: str | None) -> "AnyCode":
+    """After one Clifford on all qubits, or one on each. With levels, on each of a block."""
+    if text is None:
+        return code
+    if isinstance(code, qec.GeneralCode):
+        raise ValueError("--deform needs a stabilizer code. Leave it out.")
+    names = re.findall(r"[^\s,]+", text)
+    if len(names) == 1:
+        return code.deformed(names[0])
+    inner, *outer = getattr(code, "levels", [code])
+    if outer and len(names) == inner.n:
+        return qec.concatenate(inner.deformed(names), *outer)
+    if len(names) != code.n:
+        raise ValueError(
+            f"--deform lists {len(names)} gates, but the code has {code.n} qubits. Give one for "
+            "all, as in --deform H, or one for each, as in --deform H,I,S."
+        )
+    return code.deformed(names)
+
+
 def parse_memory(code: "AnyCode", rounds: str | None, correct: str | None) -> "Subject":
     if rounds is None:
         if correct is not None:

@@ -20,6 +20,7 @@ CODES = {
     "surface:D[,WIDTH]": "The rotated surface code",
     "xzzx:D[,WIDTH]": "The same with the checks XZZX",
     "planar:D[,WIDTH]": "The unrotated surface code",
+    "bacon_shor:A[,B]": "The Bacon-Shor subsystem code on A rows and B columns",
     "toric:A[,B]": "The toric code on 2AB qubits",
     "color:D": "The triangular 4.8.8 colour code",
     "leung": "A code on 4 qubits against damping",
@@ -31,12 +32,14 @@ NOISES = {
     "bit_flip:P": "X with probability P",
     "phase_flip:P": "Z with probability P",
     "pauli:PX,PY,PZ": "X, Y and Z with these probabilities",
+    "biased:P,BIAS[,AXIS]": "P in all, with BIAS = PZ / (PX + PY), or inf. AXIS may be x or y",
     "amplitude_damping:GAMMA": "Decay from |1> to |0>",
     "thermal_relaxation:T1,T2,TIME[,EXCITED]": "Relaxation and dephasing for a time",
     "rotation:THETA,AXIS": "About x, y, z, or a vector of three numbers",
 }
 CODE_FILES = {
     "FILE": "Pauli strings or a matrix. Options: layout=interleaved, qubits=7",
+    "FILE,gauge=True": "Gauge generators, if no label in the file says so",
     "HX_FILE,HZ_FILE": "A CSS code from two matrices",
     "FILE.stim": "A Stim circuit. Options: detectors=0..3,7",
 }
@@ -48,7 +51,7 @@ OTHER_NOISES = {
     "--mix WEIGHT=NOISE": "Follows the rest with this chance, on the whole code at once",
     "KEY=NOISE": "For a circuit: after a gate or tag, or at each TICK. KEY=0.01 sets Stim's own",
 }
-DECODERS = ("optimal", "min_weight", "css", "matching")
+DECODERS = ("optimal", "min_weight", "css", "matching", "clifford", "unitary", "sdp")
 BUDGETS = ("gate", "tag", "qubit", "line")
 METHODS = ("auto", "classes", "cosets", "transform")
 BRACKET = (1e-3, 0.5)
