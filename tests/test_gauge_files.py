@@ -115,7 +115,8 @@ def test_listed_stabilizers_keep_their_order_and_signs(write, gauge):
         lines(CHECKS, "gauge:", gauge, labelled),
     ):
         code = codes.load(write(content))
-        assert (list(code.stabilizers), list(code.gauge), code.gauge_qubits) == (CHECKS, gauge, 2)
+        assert (list(code.stabilizers), code.gauge_qubits) == (CHECKS, 2)
+        assert list(code.gauge) == (GAUGE if gauge == GAUGE else gauge + CHECKS)
         assert code.logical_x + code.logical_z == tuple(LOGICALS.values())
 
 

@@ -1,7 +1,6 @@
 """The subsystem code that a file's gauge generators, and any stabilizers beside them, stand for."""
 
 from collections.abc import Callable, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -38,7 +37,11 @@ def subsystem_code(
             f"The stabilizer {strings[check][:60]} on {place(check)} anticommutes with "
             f"{strings[second][:60]} on {place(second)}. Check them for a mistyped letter."
         )
-    gauge, stabilizers = compress(strings, is_gauge), [strings[each] for each in named]
+    # Papers often list only the gauge operators that the stabilizers leave out.
+    order = [*np.flatnonzero(is_gauge).tolist(), *named]
+    needed = {order[each] for each in gf2.independent_rows(pauli.to_bits(rows[order]))}
+    gauge = [strings[each] for each in order if is_gauge[each] or each in needed]
+    stabilizers = [strings[each] for each in named]
     code = SubsystemCode(gauge, logical_x, logical_z, stabilizers=stabilizers)
     if (
         stabilizers
