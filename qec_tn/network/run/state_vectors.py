@@ -47,12 +47,20 @@ def outcome_chis(
 
 @kernel
 @partial(jax.jit, static_argnums=(0, 1))
+def noisy_code(dims: Dims, targets: Targets, encoder: Array, changes: Changes) -> Array:
+    """N(U |i><j| U') for each i and j."""
+    programs.expect((dims, targets))
+    with jax.default_matmul_precision("highest"):
+        return _noisy(dims, targets, encoder, changes)
+
+
+@kernel
+@partial(jax.jit, static_argnums=(0, 1))
 def petz_chi(dims: Dims, targets: Targets, encoder: Array, changes: Changes) -> tuple[Array, Array]:
     """Chi of the noise followed by X -> U' N'(S X S) U, where S = N(U U')^(-1/2), and its error."""
     programs.expect((dims, targets))
     with jax.default_matmul_precision("highest"):
-        encoded = _encoded(encoder)
-        noisy = encoded + change_in(encoded, changes, targets, dims)
+        noisy = _noisy(dims, targets, encoder, changes)
         projector = jnp.einsum("iiab->ab", noisy)
         halves = _inverse_root(projector) @ noisy
         choi = jnp.einsum("lkab,ijba->ikjl", halves, halves)
@@ -73,6 +81,11 @@ def _off_support(projector: Array, noisy: Array) -> Array:
 
 def _encoded(encoder: Array) -> Array:
     return jnp.einsum("ai,bj->ijab", encoder, encoder.conj())
+
+
+def _noisy(dims: Dims, targets: Targets, encoder: Array, changes: Changes) -> Array:
+    encoded = _encoded(encoder)
+    return encoded + change_in(encoded, changes, targets, dims)
 
 
 def _spectrum(matrix: Array) -> tuple[Array, Array, Array]:
