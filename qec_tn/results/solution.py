@@ -95,7 +95,7 @@ class Solution(ABC):
 
     def class_summary(self, decoder: str, count: int = 0, listed: str = "syndromes") -> Summary:
         """`count` and `listed` describe the syndromes, if they are not all."""
-        syndromes = count or 2 ** (self.code.n - self.code.k)
+        syndromes = count or 2**self.code.checks
         title = f"{format_code(self.code)}, {decoder} decoder: {format_count(syndromes)} {listed}"
         try:
             classes = self.classes()

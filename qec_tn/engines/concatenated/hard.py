@@ -164,14 +164,13 @@ class HardChannels(Solution):
         return blocks.to_channel(blocks.passed_structure(each.structure for each in own), stacked)
 
     def _recovery(self, syndrome: Syndrome) -> np.ndarray:
-        number = parse_syndrome(syndrome, self.code.n - self.code.k)
+        number = parse_syndrome(syndrome, self.code.checks)
         return self._block_recovery(len(self.solved) - 1, 0, number)[0]
 
     def _block_recovery(self, level: int, block: int, syndrome: int) -> tuple[np.ndarray, int]:
         """Its Paulis, and its logical class."""
         below, tableau = self.code.levels[:level], self.code.levels[level].tableau
-        inner_qubits = int(np.prod(self._lengths[:level]))
-        inner, own = split_syndrome(syndrome, inner_qubits - 1, tableau)
+        inner, own = split_syndrome(syndrome, concatenate(*below).checks if below else 0, tableau)
         applied = paulis = np.zeros(tableau.n, dtype=np.uint8)
         if level:
             parts = zip(self.tree[level][block], inner, strict=True)

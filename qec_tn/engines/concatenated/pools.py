@@ -84,7 +84,7 @@ def stacked(pools: Sequence[Pool]) -> Pool:
 
 def logical_words(tableau: Tableau) -> np.ndarray:
     """Every Pauli that keeps the code and acts on it."""
-    return gf2.span(tableau.rows[::-1])[2**tableau.checks :]
+    return gf2.span(tableau.normalizer[::-1])[2 ** len(tableau.harmless) :]
 
 
 def draw_patterns(

@@ -178,7 +178,7 @@ def _upper_stage(
     def require_room(counts: list[int], order: int) -> None:
         total = math.prod(counts[kind] for kind in kinds)
         require_room_for_patterns(plan, -(-total // order), 16 * code.n, budget, TOO_LARGE_ADVICE)
-        checks = code.n * (parts[0].classes.checks + 1) - code.k
+        checks = code.n * parts[0].classes.checks + code.checks
         if total > _MAX_PATTERNS or checks > _MAX_CHECKS:
             raise TooLargeError(
                 f"{format_count(total)} patterns of inner channels and 2^{checks} syndromes pass "

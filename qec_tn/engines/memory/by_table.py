@@ -102,7 +102,7 @@ class RepeatedChannels(MemorySolution):
         return self.once.recovery(syndrome)
 
     def conditional(self, syndrome: Syndrome) -> Process:
-        packing, checks = self.packing, self.code.n - self.code.k
+        packing, checks = self.packing, self.code.code.checks
         *readings, final = self.history(syndrome)[0].tolist()
         total: Array = packing.identity(1)[0] * (final == 0)
         steps = {
@@ -191,7 +191,7 @@ class PoweredChannels(MemorySolution):
 
     def recovery(self, syndrome: Syndrome) -> str:
         if self.code.correct == "at_end":
-            syndrome = syndrome_text(self.history(syndrome)[0, -1], self.code.n - self.code.k)
+            syndrome = syndrome_text(self.history(syndrome)[0, -1], self.code.code.checks)
         return self.once.recovery(syndrome)
 
     def conditional(self, syndrome: Syndrome) -> Process:

@@ -62,7 +62,7 @@ class MemorySolution(Solution):
         return Summary(title, [["rounds", "infidelity"], *rows], self.notes())
 
     def history(self, given: Syndrome) -> np.ndarray:
-        return parse_history(given, self.code.n - self.code.k, self.code.counts)
+        return parse_history(given, self.code.code.checks, self.code.counts)
 
     def before_recovery(self, own: Round, history: np.ndarray) -> Array:
         """The packed map of one history."""
