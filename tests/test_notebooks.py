@@ -12,6 +12,7 @@ SMALLER = {
     "6_weak_noise": "distances, rates, shots = [3], [1e-4, 1e-3, 0.38], 600",
     "7_many_rounds": "angle, exact_rounds, sampled_rounds, shots = 0.1, [1, 2], [4], 200",
     "8_circuits": "rounds, angles = 1, [0.0, 0.08]",
+    "9_best_deformation": "distance = 2",
 }
 CASES = [pytest.param(path, SMALLER.get(path.stem), id=path.stem) for path in NOTEBOOKS] + [
     pytest.param(path, None, id=f"{path.stem}-whole", marks=pytest.mark.slow)
