@@ -49,7 +49,7 @@ def write(tmp_path):
         lines("gauge:", BLOCKS),
         lines("X gauge:", GX, "Z gauge:", GZ),
         lines("X gauge:", GX, "# Then the Z gauge generators along rows", GZ),
-        lines("Gx", GX, "Gz", GZ),
+        lines("gauge", "Gx", GX, "Gz", GZ),
         lines("gauge_generators:", [f"  - {row}" for row in GAUGE]),
         {"n": 6, "k": 1, "gauge_qubits": 2, "gauge_ops": GAUGE},
         {"gauge": {"generators": GAUGE}},
@@ -71,6 +71,8 @@ def test_a_label_names_the_gauge_generators(write, content):
         lines(BLOCKS),
         lines("Hx", GX, "Hz", GZ),
         {"checks": GAUGE},
+        # These may also be the two parts of one matrix of stabilizers.
+        {"gx": GX, "gz": GZ},
     ],
     ids=lambda value: str(value)[:24],
 )
@@ -82,7 +84,7 @@ def test_unlabelled_generators_need_the_option(write, content):
 
 def test_two_matrices(write, tmp_path):
     expected = SubsystemCode(GAUGE)
-    np.savez(tmp_path / "both.npz", gx=GX, gz=GZ)
+    np.savez(tmp_path / "both.npz", gauge_x=GX, gauge_z=GZ)
     assert codes.load(tmp_path / "both.npz") == expected
     pair = write(lines(GX), "gx.txt"), write(lines(GZ), "gz.txt")
     assert codes.load(*pair, gauge=True) == expected
@@ -122,7 +124,7 @@ def test_listed_stabilizers_keep_their_order_and_signs(write, gauge):
 
 def test_stabilizers_and_gauge_generators_as_bits(write):
     checks = {"hx": [[1] * 6], "hz": [[0, 1, 1, 0, 1, 1], [1, 1, 0, 1, 1, 0]]}
-    code = codes.load(write(checks | {"gx": GX, "gz": GZ}))
+    code = codes.load(write(checks | {"gauge_x": GX, "gauge_z": GZ}))
     assert code == SubsystemCode(GAUGE, stabilizers=["XXXXXX", "IZZIZZ", "ZZIZZI"])
     # XX, ZZ and YY cannot all have a plus sign.
     rows = ["1100|0000", "0000|1100", "1100|1100", "0010|0000", "0000|0010"]

@@ -24,7 +24,7 @@ _FILLERS = (
     "the|of|and|are|is|its|my|now|code|parity|matrix|matrices|operators?|ops?|type|list|rows?|"
     "supports?|binary|symplectic|form|paulis?|strings?|group|basis|set|bare|[0-9]+"
 )
-_JOINED = re.compile(r"([hsl]|logical|stab|gauge)([xz])s?|([xz])(l|bar)")
+_JOINED = re.compile(r"([hslg]|logical|stab|gauge)([xz])s?|([xz])(l|bar)")
 _HALF = re.compile(
     r"(?:(?<![a-z])(?:[hqg]|checks?|pcm|gauge)|(?-i:(?<=[a-z])H))[ _-]?([xz])(?![a-z])"
     r"|(?<![a-z])([xz])[ _-]?(?:type[ _-])?(?:checks?|stabili[sz]ers?|generators?|gauge)",
@@ -59,7 +59,7 @@ def label_of(name: str) -> Label | None:
         return None
     words: list[str] = []
     for word in words_of(re.sub("(?i)pure[ _]error", "pureerror", name.replace("\u0304", "_L"))):
-        joined = _JOINED.fullmatch(re.sub("^g(?=[xz]$)", "gauge", word))
+        joined = _JOINED.fullmatch(word)
         words += filter(None, joined.groups()) if joined else [word]
     if _any(_ROLES[GAUGE], words):
         words = [word for word in words if not re.fullmatch(_CHECKS, word)]
