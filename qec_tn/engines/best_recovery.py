@@ -17,7 +17,7 @@ from qec_tn.decoders import semidefinite
 from qec_tn.decoders.lookup import is_named
 from qec_tn.decoders.semidefinite import Program, Recovery
 from qec_tn.engines.engine import Cost, Engine
-from qec_tn.engines.general_code import OutcomeChannels, States, are_close, on_sites, require_room
+from qec_tn.engines.general_code import OutcomeChannels, States, on_sites, require_room
 from qec_tn.network.run import state_vectors
 from qec_tn.noise.nearby import concrete
 from qec_tn.noise.on_sites import Changes
@@ -63,7 +63,7 @@ class Semidefinite(Engine):
         numbers: _Numbers = (np.asarray(value), chis, recovery.kraus)
         if is_traced(code.isometry):
             _check_encoder(problem, changes, recovery, value)
-        if noise.is_traced and not are_close(changes, nudged := noise.nudged_changes()):
+        if noise.is_traced and _differ(changes, nudged := noise.nudged_changes()):
             # At the edge of a range many recoveries tie, so the slope is taken just inside.
             noisy, program, _ = _prepared(problem, nudged)
             numbers = _with_slope(numbers, noisy, _solved(program))
@@ -100,6 +100,10 @@ def _checked_cost(problem: Problem, blocks: list[int]) -> Cost:
     budget.require_memory(cost.peak_memory, task, advice)
     budget.require_operations(cost.operations, task, advice)
     return cost
+
+
+def _differ(first: Changes, second: Changes) -> bool:
+    return not jax.tree.all(jax.tree.map(np.array_equal, concrete(first), concrete(second)))
 
 
 def _solved(program: Program) -> Recovery:

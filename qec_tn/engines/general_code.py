@@ -99,7 +99,7 @@ def _solved(code: GeneralCode, noise: SiteNoise, reduce: bool, budget: Budget) -
             nudged = noise.nudged_changes()
             inside, lost_inside = state_vectors.petz_chi(*network, nudged)
             is_small = primal(lost_inside) < _PETZ_SLOPE_ERROR * checks.NUDGE
-            is_resolved = is_small | are_close(changes, nudged)
+            is_resolved = is_small | _are_close(changes, nudged)
             chi = primal(chi) + _slope_only(inside, is_resolved)
         chis = on_host(chi)[None]
         error = len(code.isometry) * state_vectors.PETZ_CUTOFF + primal(lost)
@@ -118,7 +118,7 @@ def _solved(code: GeneralCode, noise: SiteNoise, reduce: bool, budget: Budget) -
     return OutcomeChannels(*common, classes, chis, leakage, error)
 
 
-def are_close(first: Changes, second: Changes) -> Array:
+def _are_close(first: Changes, second: Changes) -> Array:
     """Closer than any nudge."""
     gaps = jax.tree.leaves(jax.tree.map(lambda a, b: absolute(primal(a - b)).max(), first, second))
     return namespace(*gaps).array(gaps).max() < checks.NUDGE / 100
