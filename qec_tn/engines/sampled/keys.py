@@ -1,6 +1,6 @@
 """Drawing packed syndromes from rows of random points, and sorting them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -30,10 +30,17 @@ def drawn_keys(
         chosen = choose(points)
         return np.concatenate([parts[i][1](points[chosen == i]) for i in np.unique(chosen)])
 
-    (count, width), size = shape, len(parts) * max(feed.rows for feed, _ in parts)
-    points = (rng.random((min(size, count - start), width)) for start in range(0, count, size))
+    points = point_slabs(rng, shape, len(parts) * max(feed.rows for feed, _ in parts))
     octets = np.concatenate(streamed(of_points, points, min(feed.threads for feed, _ in parts)))
     return octets[:, : checks // 8 + 1].copy().view(f"V{checks // 8 + 1}")[:, 0]
+
+
+def point_slabs(
+    rng: np.random.Generator, shape: tuple[int, int], size: int = 1 << 12
+) -> Iterator[np.ndarray]:
+    """The rows of `rng.random(shape)`, of which only `size` are held at a time."""
+    count, width = shape
+    return (rng.random((min(size, count - start), width)) for start in range(0, count, size))
 
 
 def octets_of(keys: np.ndarray) -> np.ndarray:

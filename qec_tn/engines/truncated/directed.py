@@ -1,5 +1,6 @@
 """Directed draws on a lattice, whose Pauli networks are truncated too."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from qec_tn._util.budget import Budget
 from qec_tn.channels.traits import Structure, generated_support
 from qec_tn.channels.truncated import error_share
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.engines.sampled.keys import point_slabs
 from qec_tn.engines.sampled.proposal import Proposal
-from qec_tn.engines.truncated.directions import FIRST_BOND
+from qec_tn.engines.truncated.directions import drawing_bond
 from qec_tn.engines.truncated.entries import Blocks, Contractor, logical_operators, pure_errors
 from qec_tn.network.planar.cell_tensors import Form, network_of
 from qec_tn.network.planar.closed import bonds_for
@@ -24,7 +26,6 @@ from qec_tn.symmetry.spaces import packed
 
 # A logical class whose total is less certain than this is not drawn.
 _RESOLVED = 0.03
-_SLAB = 1 << 12
 
 
 def coset_sums(
@@ -44,24 +45,21 @@ class PairTotals:
     budget: Budget
     # By pair of tables, the most that those can hold, against the other failing classes.
     _dropped: dict[bytes, float] = field(default_factory=dict)
+    # By pair of tables, the sweep that suited each logical class.
+    directions: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     def dropped_from(self, proposal: Proposal) -> float:
         return max(self._dropped[pair.tobytes()] for pair in proposal.tables[proposal.pairs])
 
-    def sums(self, first: np.ndarray, second: np.ndarray) -> Blocks:
-        table, quiet = (
-            pair_weights(first, second).sum(axis=2),
-            replace(self.truncation, progress=False),
-        )
-        identity = np.zeros((1, self.code.n), np.uint8)
-        return coset_sums(self.code, np.asarray(table), identity, quiet, self.budget)
-
     def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        (totals,), (exponent,), (errors,), _ = self.sums(first, second)
+        key, table = np.array([first, second]).tobytes(), pair_weights(first, second).sum(axis=2)
+        quiet, identity = replace(self.truncation, progress=False), np.zeros((1, self.code.n), "u1")
+        sums = coset_sums(self.code, np.asarray(table), identity, quiet, self.budget)
+        (totals,), (exponent,), (errors,), (self.directions[key],) = sums
         is_dropped = (errors > _RESOLVED * totals) & (np.arange(len(totals)) > 0)
         kept = np.where(is_dropped, 0, totals)
         share = error_share((totals + errors)[is_dropped].sum(), kept[1:].sum())
-        self._dropped[np.array([first, second]).tobytes()] = float(share)
+        self._dropped[key] = float(share)
         with np.errstate(divide="ignore"):
             return np.log(kept) + np.log(2) * exponent
 
@@ -69,6 +67,8 @@ class PairTotals:
 @dataclass(frozen=True, eq=False)
 class TruncatedProposal(Proposal):
     truncation: Truncation
+    # Those of `PairTotals`. A loaded proposal has none, and never draws.
+    directions: Mapping[bytes, np.ndarray] = field(default_factory=dict)
     # The relative errors of the chances that it has stated, by syndrome.
     stated: dict[bytes, float] = field(default_factory=dict)
     # For each operator that it drew, how far the chance was from the intended one.
@@ -91,8 +91,7 @@ class TruncatedProposal(Proposal):
         """A row's first point picks the pair and the class, and its last ones the error."""
         n, cells = self.code.n, max(each.kinds.size for each in layout_of(self.code).lattices)
         keys = []
-        for size in np.diff([*range(0, count, _SLAB), count]):
-            points = rng.random((size, 1 + cells + n))
+        for points in point_slabs(rng, (count, 1 + cells + n)):
             choices = drawn_indices(self.shares.ravel(), points[:, 0])
             for choice in np.unique(choices).tolist():
                 own, (pair, logical) = (
@@ -108,13 +107,12 @@ class TruncatedProposal(Proposal):
     def _products(self, pair: int, logical: int, points: np.ndarray, budget: Budget) -> np.ndarray:
         """Operators of one logical class, each with the weight of its pairs of errors."""
         tables, qubits = self.tables[self.pairs[pair]], np.arange(self.code.n)
-        sums = PairTotals(self.code, self.truncation, budget).sums(*tables)
-        lattice = layout_of(self.code).lattices[int(sums.directions[0, logical])]
+        lattice = layout_of(self.code).lattices[int(self.directions[tables.tobytes()][logical])]
         operator = logical_operators(self.code.tableau)[0][logical]
         weights = pair_weights(*tables).sum(axis=2)[
             qubits[:, None], operator[:, None] ^ np.arange(4)
         ]
-        bonds = bonds_for(Form.PAULI, self.truncation.bond or 2 * FIRST_BOND)
+        bonds = bonds_for(Form.PAULI, drawing_bond(self.truncation))
         values, cost = (
             (network_of(lattice, Form.PAULI), weights),
             sweeps_cost(lattice, Form.PAULI, (4,)),

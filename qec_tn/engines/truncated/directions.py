@@ -156,3 +156,8 @@ def _too_coarse(found: Numbers, wanted: np.ndarray, rtol: float) -> np.ndarray:
     second = np.where(wanted.sum(axis=1) > 1, sizes[:, -min(2, wanted.shape[1])], sizes[:, -1])
     allowed = rtol * np.maximum(second[:, None], scaled.sizes * (scaled.sizes > second[:, None]))
     return scaled.errors > allowed / (2 * wanted.shape[1])
+
+
+def drawing_bond(truncation: Truncation) -> int:
+    """A draw has no error to watch, so under 'auto' its bond is fixed."""
+    return truncation.bond or 2 * FIRST_BOND

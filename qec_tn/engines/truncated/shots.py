@@ -24,7 +24,7 @@ from qec_tn.engines.truncated.biased import (
     truncated_outcomes,
 )
 from qec_tn.engines.truncated.directed import PairTotals, TruncatedProposal
-from qec_tn.engines.truncated.directions import FIRST_BOND
+from qec_tn.engines.truncated.directions import drawing_bond
 from qec_tn.engines.truncated.entries import Contractor
 from qec_tn.engines.truncated.true_draws import TruncatedSource
 from qec_tn.network.run.threads import Starter
@@ -40,7 +40,7 @@ class _Costs(ShotCosts):
         if model.shape.structure is Structure.PAULI:
             self.source = PlainSource(code, model, budget)
         else:
-            bond = contractor.truncation.bond or 2 * FIRST_BOND
+            bond = drawing_bond(contractor.truncation)
             self.source = TruncatedSource(code, model, bond, contractor.runner)
 
     def coset_sums(self, proposal: Proposal) -> int:
@@ -92,7 +92,11 @@ class TruncatedSampler(Sampler):
             return Design(None, True)
         misreads = self._confusion is not None
         proposal, covers = design_for(self._code, self._model, self._name, misreads, self._totals)
-        return Design(proposal and TruncatedProposal.of(proposal, self._truncation), covers)
+        if proposal is not None:
+            proposal = replace(
+                TruncatedProposal.of(proposal, self._truncation), directions=self._totals.directions
+            )
+        return Design(proposal, covers)
 
     @cached_property
     def _basis(self) -> Basis:

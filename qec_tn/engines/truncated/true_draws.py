@@ -1,22 +1,21 @@
 """Syndromes of general noise from their true distribution, as far as a bond can follow it."""
 
 from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
-import scipy  # It loads `special`, which is slow to import, at its first use.
 
+from qec_tn._util.arrays import Array
 from qec_tn.algebra import gf2
 from qec_tn.channels import forms
 from qec_tn.codes.stabilizer import StabilizerCode
-from qec_tn.network.planar.cell_tensors import Form, network_of, real_if_possible
+from qec_tn.engines.sampled.keys import point_slabs
+from qec_tn.network.planar.cell_tensors import Form, Network, network_of, real_if_possible
 from qec_tn.network.planar.drawing import draw_outcomes
 from qec_tn.network.planar.in_rows import Runner, sweeps_cost
 from qec_tn.network.planar.layouts import layout_of
 from qec_tn.noise.model import NoiseModel
 from qec_tn.symmetry.spaces import packed
-
-# The random numbers of so many shots are held at a time.
-_SLAB = 1 << 12
 
 
 class TruncatedSource:
@@ -32,21 +31,24 @@ class TruncatedSource:
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Packed syndromes."""
-        sizes = np.diff([*range(0, count, _SLAB), count])
-        return np.concatenate(
-            [self._drawn(rng.random((n, self._lattice.kinds.size))) for n in sizes]
-        )
+        slabs = point_slabs(rng, (count, self._lattice.kinds.size))
+        return np.concatenate(list(map(self._drawn, slabs)))
 
     def log_chances(self, keys: np.ndarray) -> np.ndarray:
         """NaN for a syndrome that was not drawn. If one came in several ways, the harmonic mean."""
         own = (self._log_chances.get(key.tobytes(), [np.nan]) for key in keys)
-        return np.array([np.log(len(x)) - scipy.special.logsumexp(np.negative(x)) for x in own])
+        with np.errstate(invalid="ignore"):
+            return np.array([np.log(len(x)) - np.logaddexp.reduce(np.negative(x)) for x in own])
 
-    def _drawn(self, points: np.ndarray) -> np.ndarray:
-        lattice, model, phases = self._lattice, self._model, self._lattice.phases
+    @cached_property
+    def _values(self) -> tuple[Network, Array]:
+        model, phases = self._model, self._lattice.phases
         ptms = forms.chi_to_ptm(np.array([each.chi for each in model.channels]))[list(model.slots)]
         weights = real_if_possible((ptms * phases[:, :, None] * phases[:, None]).reshape(-1, 16))
-        values = network_of(lattice, Form.TRANSFER), weights
+        return network_of(self._lattice, Form.TRANSFER), weights
+
+    def _drawn(self, points: np.ndarray) -> np.ndarray:
+        lattice, values = self._lattice, self._values
         rows = self._runner(draw_outcomes, (self._bond,), values, points, self._cost, "Drawing")
         keys = packed(
             gf2.matmul(lattice.outcomes(rows[:, 1:].astype(np.uint8)), self._layout.to_syndrome)
