@@ -15,6 +15,7 @@ nav:
       - Which job do I need?: jobs.md
       - Glossary: glossary.md
   - Guides:
+      - codes.md
       - results.md
       - decoders.md
       - sweeps.md

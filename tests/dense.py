@@ -23,7 +23,7 @@ def strings(n):
 
 
 def syndromes(code):
-    return ["".join(bits) for bits in product("01", repeat=code.n - code.k)]
+    return ["".join(bits) for bits in product("01", repeat=len(code.stabilizers))]
 
 
 def syndrome(code, error):
@@ -47,7 +47,7 @@ def lightest(code, letters="XYZ"):
     table = {}
     for error in by_weight(code.n, letters):
         table.setdefault(syndrome(code, error), error)
-        if len(table) == 2 ** (code.n - code.k):
+        if len(table) == 2 ** len(code.stabilizers):
             break
     return table
 
@@ -112,6 +112,27 @@ class Dense:
 
     def optimal_infidelity(self):
         return 1 - sum(map(self.best_fidelity, lightest(self.code).values()))
+
+
+class GaugeDense(Dense):
+    """For a subsystem code. A logical operator is the identity on the gauge qubits."""
+
+    def __init__(self, code, kraus=(), steps=()):
+        self.code, self.basis = code, np.array([matrix(p) for p in strings(code.k)])
+        identity = np.eye(2**code.n)
+        operators = [
+            reduce(np.matmul, [(identity + matrix(s)) / 2 for s in code.stabilizers], identity)
+        ]
+        for x, z in zip(map(matrix, code.logical_x), map(matrix, code.logical_z), strict=True):
+            operators = [each @ own for each in operators for own in (identity, x, 1j * x @ z, z)]
+        self.operators = self.noisy = np.array(operators)
+        for operators, qubits in [*((own, (q,)) for q, own in enumerate(kraus)), *steps]:
+            self.noisy = after_kraus(self.noisy, operators, qubits, code.n)
+
+    def decoded(self, states, recovery=None):
+        shift = matrix(recovery or "I" * self.code.n)
+        outputs = np.einsum("aij,bji->ab", self.operators, shift @ states @ shift)
+        return outputs.real / np.trace(self.operators[0]).real
 
 
 def damping(gamma):

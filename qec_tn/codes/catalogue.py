@@ -199,7 +199,7 @@ def bacon_shor(a: int, b: int | None = None) -> SubsystemCode:
     gauge = [
         _on_qubits(letter, pair, n)
         for letter, lines in (("X", grid), ("Z", grid.T))
-        for pair in zip(lines[:-1].ravel(), lines[1:].ravel(), strict=True)
+        for pair in np.column_stack([lines[:-1].ravel(), lines[1:].ravel()])
     ]
     return SubsystemCode(gauge or "I", _on_qubits("X", grid[0], n), _on_qubits("Z", grid[:, 0], n))
 

@@ -87,6 +87,12 @@ def _centre(
             f"{pauli.spell(gauge[other])}. Correct it, or leave out the stabilizers to have them "
             "found."
         )
+    bits = pauli.to_bits(np.vstack([gauge, named]))
+    if (last := max(gf2.independent_rows(bits), default=0)) >= len(gauge):
+        raise ValueError(
+            f"The stabilizer {pauli.spell(named[last - len(gauge)])} is not a product of the gauge "
+            "generators. Correct it, or add it to them."
+        )
     clashes = pauli.anticommute(gauge, gauge)
     is_central = ~clashes.any(axis=1)
     products, powers = pauli.multiply(gf2.null_space(clashes), gauge, signs)

@@ -27,6 +27,7 @@ Record = dict[str, Any]
 # Each family's class, and its constructor's arguments.
 _FAMILIES: dict[str, tuple[type, str]] = {
     "amplitude_damping": (damping.AmplitudeDamping, "gamma"),
+    "biased": (stochastic.Biased, "p bias letter"),
     "bosonic_damping": (qudits.BosonicDamping, "rate dimension"),
     "chi": (channel.ChiChannel, "matrix"),
     "choi": (matrices.ChoiChannel, "matrix"),
