@@ -17,6 +17,7 @@ from qec_tn.codes.experiment import Experiment, Subject
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.size import require_size
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.decoders.gates import GATE_DECODERS
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.decoders.lookup import DecoderLike, checked_decoder, is_named, is_optimal
 from qec_tn.noise.model import MixtureModel, Noise, NoiseLayout, NoiseModel, is_correlated, model_of
@@ -29,6 +30,7 @@ Value = TypeVar("Value")
 Bond = int | np.integer | Literal["auto"] | None
 METHODS = ("auto", "classes", "cosets", "transform")
 DEFAULT_BOND_RTOL = 1e-3
+GATES = "a decoder that applies logical gates"
 
 
 @dataclass
@@ -173,6 +175,7 @@ class Problem:
             "symmetries": self.symmetries is not None,
             "method": self.method != "auto",
             "LevelByLevel": is_hard,
+            GATES: self.gates is not None,
             "decoder": not is_hard and not is_optimal(self.decoder),
             "reduce": not self.reduce,
             "correlated noise": is_correlated(self.noise),
@@ -187,6 +190,11 @@ class Problem:
     def beyond(self, *features: str) -> str | None:
         """The first feature that is none of these."""
         return next((each for each in self.features if each not in features), None)
+
+    @property
+    def gates(self) -> str | None:
+        """The decoder's name, if a logical gate follows its recoveries."""
+        return cast(str, self.decoder) if is_named(self.decoder, *GATE_DECODERS) else None
 
     @property
     def is_level_by_level(self) -> bool:

@@ -16,7 +16,9 @@ from qec_tn.symmetry.spaces import Space
 class OptimalDecoder:
     space: Space
     budget: Budget
-    name, adapts, fixed_classes = "optimal", True, None
+    # A decoder that adds logical gates starts from these recoveries.
+    name: str = "optimal"
+    adapts, fixed_classes = True, None
 
     @property
     def splits_ties(self) -> bool:

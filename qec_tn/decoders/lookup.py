@@ -16,6 +16,7 @@ from qec_tn.algebra import gf2, pauli
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.adaptive import OptimalDecoder
+from qec_tn.decoders.gates import GATE_DECODERS
 from qec_tn.decoders.lightest import LightestErrors
 from qec_tn.decoders.matching import matcher
 from qec_tn.decoders.protocol import Decoder, Evidence, Matters
@@ -31,7 +32,7 @@ from qec_tn.symmetry.spaces import (
 )
 
 DecoderLike = str | Iterable[object] | Callable[[str], object]
-_BEYOND_PAULIS = ("clifford", "unitary", "sdp")
+_BEYOND_PAULIS = (*GATE_DECODERS, "sdp")
 NAMES = ("optimal", "min_weight", "css", "matching", *_BEYOND_PAULIS)
 _SLAB = 1 << 16
 _MAX_ASKED_CHECKS = 12

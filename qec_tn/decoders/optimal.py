@@ -5,10 +5,9 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, absolute, is_traced, namespace, on_host
+from qec_tn._util.arrays import Array, Scalar, absolute, is_traced, namespace, on_host, primal
 from qec_tn._util.shapes import Weights, Winners
 from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
@@ -77,14 +76,27 @@ def winners_inside(
     context: tuple[Array, ...],
 ) -> Winners:
     """The best classes. At the edge of a parameter's range, those that also win just inside."""
-    return _winners_inside(weights_of, *jax.lax.stop_gradient((weights, tables, nudged, context)))
+    inside = on_host(just_inside(weights_of, weights, tables, nudged, context))
+    tied = tied_for_best(primal(weights))
+    return tied_for_best(namespace(tied, inside).where(tied, inside, -1.0))
+
+
+def just_inside(
+    values_of: Callable[..., Array],
+    values: Array,
+    tables: Array,
+    nudged: Array,
+    context: tuple[Array, ...],
+) -> Array:
+    """`values_of(nudged)`, at no cost where those are the `tables` that gave the `values`."""
+    return _just_inside(values_of, *jax.lax.stop_gradient((values, tables, nudged, context)))
 
 
 @kernel
 @partial(jax.jit, static_argnums=0)
-def _winners_inside(
-    weights_of: Callable[..., Array],
-    weights: Array,
+def _just_inside(
+    values_of: Callable[..., Array],
+    values: Array,
     tables: Array,
     nudged: Array,
     context: tuple[Array, ...],
@@ -92,12 +104,11 @@ def _winners_inside(
     # A loop of at most one turn: under vmap, unlike `cond`, it is skipped if no point needs it.
     # The flag keeps its type under shard_map. XLA must see that it ends as False, or it moves the
     # contraction out of the loop, where every call would pay for it.
-    _, inside = jax.lax.while_loop(
+    return jax.lax.while_loop(
         lambda state: state[0],
-        lambda state: (state[0] & False, weights_of(nudged, *context)),
-        ((absolute(nudged - tables) > 0).any(), weights),
-    )
-    return tied_for_best(jnp.where(tied_for_best(weights), inside, -1.0))
+        lambda state: (state[0] & False, values_of(nudged, *context)),
+        ((absolute(nudged - tables) > 0).any(), values),
+    )[1]
 
 
 def corrected_sum(structure: Structure, channels: Array, counts: Array, winners: Array) -> Array:

@@ -11,10 +11,13 @@ import numpy as np
 
 from qec_tn._util.arrays import Array, absolute, is_traced, on_host, primal, traced_leaves
 from qec_tn.decoders import optimal
+from qec_tn.decoders.gates import GATE_DECODERS
+from qec_tn.decoders.lookup import is_named
 from qec_tn.engines.classes.class_channels import ClassChannels
+from qec_tn.engines.classes.gated import GatedChannels
 from qec_tn.engines.registry import solve
 from qec_tn.noise.nearby import Neighbourhood, concrete, is_special
-from qec_tn.problem import Problem, is_optimal
+from qec_tn.problem import Problem
 from qec_tn.results.detections import Detections
 from qec_tn.results.solution import Solution
 
@@ -56,13 +59,15 @@ def checked_slopes(solution: Solution, problem: Problem) -> Solution:
 
 def chooses_by_noise(problem: Problem) -> bool:
     """Whether any recovery is the optimal one, and so can be tied."""
-    return "GeneralCode" not in problem.features and any(map(is_optimal, problem.decoders))
+    return "GeneralCode" not in problem.features and any(
+        is_named(each, "optimal", *GATE_DECODERS) for each in problem.decoders
+    )
 
 
 def _may_be_tied(solution: Solution, problem: Problem) -> bool:
     if not chooses_by_noise(problem):
         return False
-    if isinstance(solution, ClassChannels):
+    if isinstance(solution, ClassChannels) and not isinstance(solution, GatedChannels):
         return bool((optimal.tied_for_best(primal(solution.weights())).sum(axis=-1) > 1).any())
     # These results keep no weights, and a search on every call would add half to a gradient's time.
     return is_special(problem.noise)

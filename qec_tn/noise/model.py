@@ -151,6 +151,11 @@ def model_of(noise: Noise, n: int, discards: bool = False) -> NoiseModel | Mixtu
     return NoiseModel(noise, n, discards)
 
 
+def structures_of(model: NoiseModel | MixtureModel) -> set[Structure]:
+    parts = model.parts if isinstance(model, MixtureModel) else [model]
+    return {part.shape.structure for part in parts}
+
+
 def is_correlated(noise: object) -> bool:
     return isinstance(noise, Local | Mixture)
 

@@ -10,22 +10,26 @@ from qec_tn.channels import blocks
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders import optimal
+from qec_tn.decoders.adaptive import OptimalDecoder
+from qec_tn.decoders.gates import gates_that_help
 from qec_tn.decoders.lookup import decoder_for
+from qec_tn.decoders.protocol import Decoder
 from qec_tn.engines.classes.class_channels import ClassChannels
+from qec_tn.engines.classes.gated import GatedChannels
 from qec_tn.engines.classes.job import ClassJob, Job, check_fewest_classes, class_job, space_for
 from qec_tn.engines.classes.mixtures import MixtureJob, mixture_job
 from qec_tn.engines.engine import Cost, Engine, in_turn
 from qec_tn.network.build.feasibility import is_within_reach, require_chance
 from qec_tn.network.run.workload import Network, stored_bytes, value_bytes
 from qec_tn.noise.faults import parts_of
-from qec_tn.noise.model import MixtureModel, NoiseLayout
-from qec_tn.problem import Problem
-from qec_tn.results.solution import Solution
+from qec_tn.noise.model import MixtureModel, NoiseLayout, structures_of
+from qec_tn.problem import GATES, Problem
+from qec_tn.results.solution import PENDING, Solution
 from qec_tn.symmetry.orbits import BYTES_PER_SYNDROME
 
 # What any sum over all syndromes can take, and what needs the classes to be listed.
 SUMMED = ("concatenation", "decoder", "method", "reduce")
-LISTED = ("readout", "max_weight", "symmetries", "correlated noise")
+LISTED = ("readout", "max_weight", "symmetries", "correlated noise", GATES)
 _REAL_SPEEDUP = 3
 _EFFORT_PER_IMAGE = 400
 
@@ -60,13 +64,20 @@ class Classes(Engine):
 
     def channels(self, problem: Problem) -> ClassChannels:
         job, tables, nudged = _job_for(problem), problem.model.tables(), None
-        decoder = decoder_for(job.code, problem.decoders[0], job.orbits.space, job.budget)
+        decoder: Decoder = OptimalDecoder(job.orbits.space, job.budget, str(problem.gates))
+        if problem.gates is None:
+            decoder = decoder_for(job.code, problem.decoders[0], job.orbits.space, job.budget)
         tally = decoder.tally(job.orbits)
         tables = job.listed.guarded(tables) if isinstance(job, ClassJob) else tables
         found = job.blocks(tables)
-        weights = blocks.weights(job.structure, found)
         if decoder.adapts and is_traced(tables):
             nudged = problem.model.nudged_tables()
+        if _gates(problem):
+            return GatedChannels.after(
+                ClassChannels.of(job, PENDING, decoder, tables, nudged, found)
+            )
+        weights = blocks.weights(job.structure, found)
+        if nudged is not None:
             infidelity = optimal.infidelity(job.weights, weights, tally, tables, nudged, ())
         else:
             infidelity = (optimal.misses(on_host(tally), weights) * weights).sum()
@@ -114,8 +125,13 @@ def _effort(code: StabilizerCode, layout: NoiseLayout, budget: Budget) -> float:
     return listing + (fewest * effort_of(plan) if plan else 0)
 
 
+def _gates(problem: Problem) -> str | None:
+    return gates_that_help(problem.gates, problem.flat.k, structures_of(problem.model))
+
+
 def _job_for(problem: Problem) -> Job:
     code, model, budget = problem.flat, problem.model, problem.budget
+    _gates(problem)  # It may refuse.
     if problem.max_weight is not None:
         for part in parts_of(model)[1]:
             require_chance(code, part.shape, 1, budget)

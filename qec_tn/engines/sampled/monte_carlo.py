@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from qec_tn._util.arrays import is_traced
+from qec_tn.decoders.gates import gates_that_help
 from qec_tn.decoders.lookup import decoder_for, decoder_key
 from qec_tn.engines.engine import Cost, Engine
 from qec_tn.engines.sampled.design import Design, design_for
@@ -19,11 +20,12 @@ from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.network.run.feed import joined
 from qec_tn.network.run.threads import Starter, side_threads
 from qec_tn.noise.faults import parts_of
-from qec_tn.noise.model import is_correlated
-from qec_tn.problem import Problem, nesting_on
+from qec_tn.noise.model import is_correlated, structures_of
+from qec_tn.problem import GATES, Problem, nesting_on
 from qec_tn.results.estimate import Estimate, fingerprint
 from qec_tn.symmetry.spaces import ListedSyndromes
 
+_TAKEN = ("shots", "concatenation", "decoder", GATES, "readout", "correlated noise")
 _MATCHED_AT_ONCE = 256
 
 # Gives a fixed decoder's logical classes, once they are ready.
@@ -34,7 +36,7 @@ class SyndromeSampling(Engine):
     name, needs = "sampling", ("shots",)
 
     def objection(self, problem: Problem) -> str | None:
-        extra = problem.beyond("shots", "concatenation", "decoder", "readout", "correlated noise")
+        extra = problem.beyond(*_TAKEN)
         if extra == "LevelByLevel":
             return "logical_noise gives hard decoding exactly, at any depth. Leave out shots."
         if extra == "exact_levels":
@@ -63,6 +65,9 @@ class Sampler:
         model = nesting_on([code], problem.noise).first_level[0] if is_product else problem.model
         self._code, self._model, self._budget, seed = code, model, problem.budget, sampling.seed
         self._confusion, self._importance, self._seed = problem.confusion, sampling.importance, seed
+        # Gates only lessen the optimal decoder's failures, so its draws and its bound serve them.
+        self._gates, decoder = problem.gates, "optimal" if problem.gates else decoder
+        gates_that_help(self._gates, code.k, structures_of(model))  # It may refuse.
         self._decoder, self._name = decoder, decoder if isinstance(decoder, str) else "custom"
         self._costs = self._new_costs(1 if sampling.rtol else sampling.shots)
         self._plain_stream = np.random.default_rng(seed)
@@ -91,7 +96,7 @@ class Sampler:
             shots=shots,
             seeds=frozenset([self._seed]),
             stderr=sums.stderr,
-            method=f"{self._name} decoder",
+            method=f"{self._gates or self._name} decoder",
             contractions=self._contractions,
             chi=sums.chi,
             settings=self._settings,
@@ -125,7 +130,8 @@ class Sampler:
         numbers = fingerprint([self._model.tables()] + ([] if readout is None else [readout]))
         layers = [tuple(map(tuple, part.shape.layers)) for part in parts if part.shape.layers]
         slots = tuple(slot for part in parts for slot in part.slots)
-        return slots, numbers, decoder_key(self._code, self._decoder, self._budget), *layers
+        decoder = decoder_key(self._code, self._gates or self._decoder, self._budget)
+        return slots, numbers, decoder, *layers
 
     def _next_draws(self, shots: int, start: Starter) -> Draws:
         design, costs = start(lambda: self._design), self._costs
@@ -163,7 +169,7 @@ class Sampler:
 
         def contract(decoded: Decoded) -> Outcomes:
             self._contractions += len(orbits.result().sizes)
-            return outcomes_of(code, model, keys, orbits.result(), decoded, budget)
+            return outcomes_of(code, model, keys, orbits.result(), decoded, budget, self._gates)
 
         return contract
 

@@ -1,7 +1,7 @@
 """The exact channels of listed syndromes, after the decoder's recoveries."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -13,13 +13,14 @@ from qec_tn.channels.scaled import ScaledChannel
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders import optimal, ties
+from qec_tn.decoders.gates import after_all_best, after_best, gates_that_help
 from qec_tn.engines.classes.job import group_for
 from qec_tn.engines.sampled.keys import octets_of
 from qec_tn.network.build.chi import plan_network
 from qec_tn.network.run.chunks import contract_listed
 from qec_tn.network.run.feed import cores_worth, of_columns
 from qec_tn.noise.faults import parts_of
-from qec_tn.noise.model import MixtureModel, NoiseLayout, NoiseModel, mixed
+from qec_tn.noise.model import MixtureModel, NoiseLayout, NoiseModel, mixed, structures_of
 from qec_tn.symmetry.closure import orbits_around
 from qec_tn.symmetry.orbits import Orbits
 from qec_tn.symmetry.spaces import ListedSyndromes
@@ -96,13 +97,23 @@ def outcomes_of(
     orbits: Orbits,
     decoded: Callable[[], np.ndarray | None],
     budget: Budget,
+    gates: str | None = None,
 ) -> Outcomes:
     """`decoded` gives a fixed decoder's classes. It is called once the device is done."""
     found, recoveries = _contracted(code, model, orbits, keys, budget), decoded()
-    inside = None
+    gates, inside = gates_that_help(gates, code.k, structures_of(model)), None
     if recoveries is None and is_traced(found.blocks) and may_be_at_an_edge(model):
-        inside = _contracted(code, model, orbits, keys, budget, nudged=True).weights
-    return decoded_outcomes(code, keys, found, recoveries, budget, inside)
+        inside = _contracted(code, model, orbits, keys, budget, nudged=True)
+    outcomes = decoded_outcomes(
+        code, keys, found, recoveries, budget, inside and inside.weights, gates
+    )
+    if gates is None:
+        return outcomes
+    chis = outcomes.chis
+    if is_traced(found.blocks):  # Equally good gates share the slope.
+        shared = after_all_best(gates, found.structure, found.blocks, inside and inside.blocks)
+        chis = primal(chis) + (shared - primal(shared))
+    return replace(outcomes, chis=chis, winners=np.tile(np.arange(4) == 0, (len(keys), 1)))
 
 
 def decoded_outcomes(
@@ -112,6 +123,7 @@ def decoded_outcomes(
     recoveries: np.ndarray | None,
     budget: Budget,
     inside: Array | None = None,
+    gates: str | None = None,
 ) -> Outcomes:
     """After a fixed decoder's logical classes, or with None after the best ones.
 
@@ -126,7 +138,7 @@ def decoded_outcomes(
         given = [optimal.tied_for_best(namespace(best).where(best, inside, -1.0))]
 
     def recovered(*columns: Array) -> tuple[Array, Array, Array]:
-        return of_columns(_recovered, (found.structure,), columns, 16 * 16**code.k, budget)
+        return of_columns(_recovered, (found.structure, gates), columns, 16 * 16**code.k, budget)
 
     chis, winners, choices = recovered(found.blocks, *given)
     if not is_traced(found.blocks) and not ties.splits_evenly(tableau):
@@ -141,9 +153,9 @@ def decoded_outcomes(
 
 
 def _recovered(
-    structure: Structure, found: Array, given: Array | None = None
+    structure: Structure, gates: str | None, found: Array, given: Array | None = None
 ) -> tuple[Array, Array, Array]:
-    """The chi matrices after the first winner, the winners relative to it, and that class.
+    """The chi matrices after the first winner and any gate, the winners relative to it, and it.
 
     The winners are the best classes, unless they are `given`.
     """
@@ -151,7 +163,8 @@ def _recovered(
     if winners is None:
         winners = optimal.tied_for_best(primal(blocks.weights(structure, found)))
     choices = winners.argmax(axis=1)
-    chis = blocks.to_chi(structure, blocks.transformed(structure, found, choices))
+    found = blocks.transformed(structure, found, choices)
+    chis = blocks.to_chi(structure, after_best(gates, structure, found) if gates else found)
     shifted = np.arange(winners.shape[1]) ^ choices[:, None]
     return chis, namespace(winners).take_along_axis(winners, shifted, axis=1), choices
 
