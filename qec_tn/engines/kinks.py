@@ -13,6 +13,7 @@ from qec_tn._util.arrays import Array, absolute, is_traced, on_host, primal, tra
 from qec_tn.decoders import optimal
 from qec_tn.decoders.gates import GATE_DECODERS
 from qec_tn.decoders.lookup import is_named
+from qec_tn.engines.best_recovery import BestRecovery
 from qec_tn.engines.classes.class_channels import ClassChannels
 from qec_tn.engines.classes.gated import GatedChannels
 from qec_tn.engines.registry import solve
@@ -51,7 +52,9 @@ def checked_slopes(solution: Solution, problem: Problem) -> Solution:
                 stacklevel=3,
             )
             return solution
-    floor = float(solution.rounding_error()) if isinstance(solution, Detections) else 0.0
+    floor = (
+        float(solution.rounding_error()) if isinstance(solution, Detections | BestRecovery) else 0.0
+    )
     if _may_be_tied(solution, problem) and has_kink(problem, solution.infidelity, floor):
         warnings.warn(f"The optimal decoder's choice is tied here, {TIE_ADVICE}", stacklevel=3)
     return solution
@@ -59,9 +62,9 @@ def checked_slopes(solution: Solution, problem: Problem) -> Solution:
 
 def chooses_by_noise(problem: Problem) -> bool:
     """Whether any recovery is the optimal one, and so can be tied."""
-    return "GeneralCode" not in problem.features and any(
-        is_named(each, "optimal", *GATE_DECODERS) for each in problem.decoders
-    )
+    if "GeneralCode" in problem.features:
+        return is_named(problem.decoder, "sdp")
+    return any(is_named(each, "optimal", *GATE_DECODERS) for each in problem.decoders)
 
 
 def _may_be_tied(solution: Solution, problem: Problem) -> bool:

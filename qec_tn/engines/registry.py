@@ -6,6 +6,7 @@ from typing import TypeVar
 from qec_tn._util.budget import Budget
 from qec_tn._util.devices import moved_to, working_on
 from qec_tn.engines.all_at_once import Cosets
+from qec_tn.engines.best_recovery import Semidefinite
 from qec_tn.engines.chosen import ChosenSyndromes
 from qec_tn.engines.circuit.circuit_engine import Trellis
 from qec_tn.engines.classes.per_class import Classes
@@ -32,6 +33,7 @@ ENGINES: tuple[Engine, ...] = (
     TruncatedSampling(),
     ChosenSyndromes(),
     States(),
+    Semidefinite(),
     HardDecoding(_ONE_LEVEL),
     DeepSampling(),
     SyndromeSampling(),
