@@ -13,7 +13,9 @@ from qec_tn.codes.general import GeneralCode
 from qec_tn.decoders.compressed import CompressedDecoder, Recoveries
 from qec_tn.engines.classes.job import space_for
 from qec_tn.noise.model import Noise, model_of
+from qec_tn.results.acceptance_curve import AcceptanceCurve
 from qec_tn.results.exact_result import ExactResult
+from qec_tn.results.postselected_result import PostselectedResult
 from qec_tn.results.sampled_result import SampledResult, estimate_of
 from qec_tn.saving import archive
 from qec_tn.saving.definitions import (
@@ -27,11 +29,20 @@ from qec_tn.saving.definitions import (
 )
 from qec_tn.saving.estimate_records import estimate_fields, estimate_from
 from qec_tn.saving.exact_records import result_from, result_record
+from qec_tn.saving.selection_records import curve_record, postselected_from, postselected_record
 from qec_tn.sweeps.table import Sweep
 from qec_tn.symmetry.group import Symmetries
 from qec_tn.symmetry.orbits import orbits_of
 
-Savable = ExactResult | SampledResult | Sweep | Symmetries | CompressedDecoder
+Savable = (
+    ExactResult
+    | SampledResult
+    | PostselectedResult
+    | AcceptanceCurve
+    | Sweep
+    | Symmetries
+    | CompressedDecoder
+)
 
 
 def save(item: Savable, path: str | os.PathLike[str]) -> None:
@@ -39,6 +50,7 @@ def save(item: Savable, path: str | os.PathLike[str]) -> None:
 
     Args:
         item: Symmetries, a compressed decoder, or a result of `logical_noise`, `sample` or `sweep`.
+            A post-selected result and an acceptance curve keep their numbers.
         path: The file, which is replaced if it exists.
     """
     if isinstance(item, str | os.PathLike):
@@ -76,6 +88,10 @@ def load(
 def _record_of(item: Savable) -> Record:
     if isinstance(item, ExactResult):
         return {"kind": "result"} | result_record(item)
+    if isinstance(item, PostselectedResult):
+        return {"kind": "postselected"} | postselected_record(item)
+    if isinstance(item, AcceptanceCurve):
+        return {"kind": "curve", "fields": curve_record(item)}
     if isinstance(item, Sweep):
         grid, values = list(item.grid.items()), list(item.values.items())
         record = {"codes": item.codes, "grid": grid, "values": values, "trusted": item.trusted}
@@ -98,6 +114,10 @@ def _item_from(record: Record, version: int) -> Savable:
     kind = record["kind"]
     if kind == "result":
         return result_from(record)
+    if kind == "postselected":
+        return postselected_from(record)
+    if kind == "curve":
+        return AcceptanceCurve(**record["fields"])
     if kind == "sweep":
         values = dict(record["values"])
         # Format 1 had only plain shots.
@@ -132,7 +152,7 @@ def _same(first: object, second: object) -> bool:
 
 def _require_code(record: Record, code: Subject) -> None:
     if "code" not in record:
-        raise ValueError("A sweep keeps only the names of its codes. Leave out code.")
+        raise ValueError("Sweeps and curves keep only the names of their codes. Leave out code.")
     if isinstance(code, ConcatenatedCode) and "levels" not in record["code"]:
         code = code.flatten()
     stored = code_from(record["code"])
@@ -146,6 +166,8 @@ def _require_noise(item: Savable, record: Record, noise: Noise) -> None:
         code = item.code
         Symmetries(code, item.group).require_fit(code, model_of(noise, code.n).symmetry)
     elif not isinstance(item, ExactResult):
-        raise ValueError("Estimates and sweeps do not keep their noise. Leave out noise.")
+        raise ValueError(
+            "Estimates, sweeps and post-selections do not keep their noise. Leave out noise."
+        )
     elif not _same(noise_record(noise_from(record["job"]["noise"])), noise_record(noise)):
         raise ValueError("It was computed for other noise.")

@@ -22,8 +22,12 @@ from qec_tn.decoders import optimal
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.engines.classes.class_channels import ClassChannels
 from qec_tn.engines.classes.per_class import Classes
+from qec_tn.engines.misreports import misreports, spread
+from qec_tn.network.run.rounding import error_per_term
 from qec_tn.problem import Problem
 from qec_tn.results.means import Metric
+from qec_tn.results.rules import Rule
+from qec_tn.results.selection import Ledger, Pair, Selection
 from qec_tn.results.solution import PENDING, ClassTotals, ClassView, Solution, pytree
 from qec_tn.results.summary import Summary
 from qec_tn.symmetry.spaces import Syndrome
@@ -124,6 +128,60 @@ class ReadoutChannels(Solution):
         (tally, kept, lost), weights = self.tallies(), self.ideal.weights()
         chances, failing = weights.sum(axis=-1), weights * optimal.misses(tally, weights)
         return ClassTotals(kept * chances, failing.sum(axis=-1) + lost * chances)
+
+    def ledger(self) -> Ledger:
+        """By reported syndrome. Whatever was misread as it is left outside the code space."""
+        if self.is_partial:
+            self.lacks("curve with both readout and max_weight", "Leave out max_weight.")
+        ideal, kept = self.ideal.ledger(), self._chances()[0]
+        right, wrong = spread(ideal.chances[ideal.labels], self.confusion)
+        failures = kept * ideal.failures[ideal.labels] + wrong
+
+        def floors() -> tuple[Array, Array]:
+            return spread(on_host(ideal.floors())[ideal.labels], primal(self.confusion))
+
+        def errors(mask: np.ndarray) -> Pair:
+            misread, (chance, failure) = floors()[1] @ mask, ideal.errors(mask)
+            return chance + misread, failure + misread
+
+        chi = partial(self.ideal.kept_chi, shares=kept)
+        own = (ideal.listing, right + wrong, failures, chi, errors)
+        return Ledger(*own, outside=wrong, floors=lambda: sum(floors()))
+
+    def selected(self, rule: Rule) -> Selection:
+        """With `max_weight`, the listed true syndromes can be reported as any others."""
+        if not self.is_partial:
+            return super().selected(rule)
+        ideal, space = self.ideal.ledger(), self.ideal.orbits.space
+        mask, kept = rule.mask(ideal.listing, self.budget), self._chances()[0]
+        into, away = misreports(
+            rule, space.bits(np.arange(space.size)), self.confusion, self.budget
+        )
+        chances, failures = ideal.chances[ideal.labels], ideal.failures[ideal.labels]
+        outside = chances @ into
+
+        def errors() -> Pair:
+            misread = on_host(ideal.floors())[ideal.labels] @ primal(into)
+            misread += error_per_term(self.code.n) * primal(outside)
+            chance, failure = ideal.errors(mask)
+            return chance + misread, failure + misread
+
+        def unlisted() -> Pair:
+            """If all that is accepted is listed, the rest must be misread to be accepted."""
+            chance, wrong = self.ideal.unlisted_chance(), primal(self.confusion)[:, [0, 1], [1, 0]]
+            if not rule.is_within(ideal.listing, mask):
+                return chance, self.unlisted_failure()
+            misread = chance * wrong.max(axis=1).sum().clip(max=1)
+            return misread, misread
+
+        found = Selection.of_sums(
+            (chances @ (mask * kept) + outside, failures @ (mask * kept) + outside, outside),
+            lambda: chances @ (~mask * kept + away) + ideal.rest(),
+            partial(self.ideal.kept_chi, mask, kept),
+            errors,
+            unlisted,
+        )
+        return self.ideal.with_note(found)
 
     def tallies(self) -> tuple[Array, Array, Array]:
         """The decoder's tally of right readings, and each class's right and wrong readings."""

@@ -2,17 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 
-from qec_tn._util.arrays import Array
+from qec_tn._util.arrays import Array, is_traced, primal
 from qec_tn._util.errors import UnavailableError
 from qec_tn.circuits.stim_circuit import Circuit
 from qec_tn.results.error_budget import Blame, ErrorBudget, budget_of, slopes_by_line
+from qec_tn.results.listings import Listing
+from qec_tn.results.rules import Rule
+from qec_tn.results.selection import Ledger, Selection
 from qec_tn.results.solution import Solution
 from qec_tn.results.summary import Summary
 from qec_tn.symmetry.spaces import Syndrome, parse_syndrome
+
+# A failure under so many floors has fewer than two digits that can be vouched for.
+FEW_DIGITS = 100
 
 
 class Detections(Solution):
@@ -33,6 +40,23 @@ class Detections(Solution):
 
     @abstractmethod
     def blames(self) -> list[Blame]: ...
+
+    def pattern_ledger(self, chances: Array, failures: Array) -> Ledger:
+        """From the arrays by pattern."""
+        listing, floor = Listing.of_all(self.code.detector_count), self.rounding_error()
+        own = (chances, failures, self._no_channel, lambda _: (floor, floor))
+        return Ledger(listing, *own, floors=lambda: floor / listing.size)
+
+    def selected(self, rule: Rule) -> Selection:
+        found, floor = super().selected(rule), self.rounding_error()
+        failure = primal(found.acceptance * found.infidelity)
+        if is_traced(failure) or not (self.code.observables and failure < FEW_DIGITS * floor):
+            return found
+        doubt = (
+            f"the chance of being accepted and failing, {failure:.1e}, is not far above the "
+            f"rounding floor of this circuit, {floor:.1e}. Read the bounds."
+        )
+        return replace(found, doubts=(doubt,))
 
     def summary(self) -> Summary:
         title = f"{self.code.title}, {self.decoder_name} decoder"

@@ -16,9 +16,10 @@ from qec_tn.codes.concatenated import Code
 from qec_tn.codes.experiment import Experiment
 from qec_tn.noise.model import Noise
 from qec_tn.results.means import Metric, SampledMean
+from qec_tn.results.rules import Rule
+from qec_tn.results.sampled_selection import MIN_EFFECTIVE, Terms, selection_of
+from qec_tn.results.selection import Selection
 
-# With fewer effective shots, the spread of the terms is itself too uncertain.
-MIN_EFFECTIVE = 30
 _MIN_NESTED_SHOTS = 1000
 
 
@@ -50,6 +51,13 @@ class Drawn(Protocol):
 
     @property
     def effective_shots(self) -> float: ...
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether nothing can fail, or only one syndrome can occur."""
+
+    def terms(self, rule: Rule | None) -> Terms:
+        """With no rule, those of every row, which must each be one report."""
 
     def mean(self, metric: Metric, ideal: float, outside: float) -> SampledMean:
         """`ideal` is the figure of the identity, and `outside` that of leaving the code space."""
@@ -120,6 +128,16 @@ class Estimate:
             "channel of every shot. Sample code.flatten(), use estimate.average, or run "
             "logical_noise on fewer levels."
         )
+
+    def selection(self, rule: Rule) -> Selection:
+        drawn = self.drawn()
+        return selection_of(drawn.terms(rule), self.doubts, drawn.is_certain)
+
+    def as_channel(self, chi: Array) -> Channel:
+        return ChiChannel(chi)
+
+    def require_room_for_channel(self) -> None:
+        """It holds such a channel already."""
 
     def merged(self, other: Self) -> Self:
         shots = self.shots + other.shots

@@ -1,5 +1,6 @@
 """The result of `logical_noise`."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter, methodcaller
@@ -16,9 +17,12 @@ from qec_tn.channels.channel import Channel
 from qec_tn.codes.experiment import Subject
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.problem import Problem
+from qec_tn.results.acceptance_curve import AcceptanceCurve, curve_of
 from qec_tn.results.deferred import DeferredChannel, DeferredSequence
 from qec_tn.results.detections import CircuitParts
+from qec_tn.results.postselected_result import PostselectedResult, title_of
 from qec_tn.results.result import Result
+from qec_tn.results.rules import Accept, rule_for
 from qec_tn.results.solution import ClassTotals, ClassView, Solution
 from qec_tn.results.summary import Summarized, Summary
 from qec_tn.symmetry.group import Symmetry
@@ -110,6 +114,32 @@ class ExactResult(CircuitParts, Summarized, Result):
                 detectors, and the answer has a bit for each observable that is taken as flipped.
         """
         return self._solution.recovery(cast(Syndrome, syndrome))
+
+    def postselected(self, accept: Accept) -> PostselectedResult:
+        """The logical noise of the runs whose reported syndrome is accepted, and their chance.
+
+        It works under `jax.grad`, `jax.jit` and `jax.vmap`.
+
+        Args:
+            accept: 'trivial' keeps the runs in which no check or detector fires, and 'weight<=2'
+                those in which at most two do. For a `Memory` that holds for each round. Or give a
+                list of syndromes, or a function from a syndrome such as '0101' to True or False.
+                A `Memory` has histories in their place, which a function gets as tuples of
+                strings, and a `GeneralCode` has the numbers of its outcomes.
+        """
+        kept = PostselectedResult(self._solution, rule_for(accept, self.code))
+        for doubt in kept.doubts:
+            warnings.warn(f"Do not trust these figures: {doubt}", stacklevel=2)
+        return kept
+
+    def acceptance_curve(self) -> AcceptanceCurve:
+        """The infidelity at every acceptance, when the worst syndromes are dropped first."""
+        if not self._solution.is_concrete:
+            raise TypeError(
+                "The order of the syndromes depends on the noise, so the curve needs one concrete "
+                "result. Under jax.jit, jax.grad or jax.vmap, use postselected on a fixed list."
+            )
+        return curve_of(title_of(self.code), self._solution.groups())
 
     def compressed_decoder(self) -> CompressedDecoder:
         """A decoder that gives `recovery` from the representatives' recoveries and the group."""

@@ -3,15 +3,18 @@
 import numpy as np
 from jaxtyping import Integer
 
-from qec_tn._util.arrays import Scalar, is_traced
+from qec_tn._util.arrays import Scalar, is_traced, require_concrete
 from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.display import html_table
 from qec_tn.codes.experiment import Subject
 from qec_tn.noise.model import Noise
+from qec_tn.results.acceptance_curve import AcceptanceCurve, sampled_curve
 from qec_tn.results.estimate import Estimate, warn_of
 from qec_tn.results.means import SampledMean
+from qec_tn.results.postselected_result import PostselectedResult
 from qec_tn.results.result import Result
+from qec_tn.results.rules import Accept, rule_for
 from qec_tn.results.summary import format_code, format_table
 
 
@@ -162,6 +165,25 @@ class SampledResult(Result):
         other = self._estimate.drawn().reweighted(noise)
         warn_of(other.warnings)
         return SampledResult(other)
+
+    def postselected(self, accept: Accept) -> PostselectedResult:
+        """The estimate for the runs whose reported syndrome is accepted, with standard errors.
+
+        Args:
+            accept: As for `ExactResult.postselected`.
+        """
+        kept = PostselectedResult(self._estimate, rule_for(accept, self.code))
+        warn_of(f"Do not trust the error bar: {doubt}" for doubt in kept.doubts)
+        return kept
+
+    def acceptance_curve(self) -> AcceptanceCurve:
+        """The infidelity at every acceptance, when the worst syndromes are dropped first."""
+        own = self._estimate
+        require_concrete(own.chi, "The curve")
+        drawn = own.drawn()
+        return sampled_curve(
+            format_code(own.code), drawn.terms(None), not own.doubts, drawn.is_certain
+        )
 
     def __add__(self, other: "SampledResult") -> "SampledResult":
         if not isinstance(other, SampledResult):

@@ -8,23 +8,30 @@ from typing import Any, NamedTuple, NoReturn, Protocol, TypeVar, dataclass_trans
 import jax
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, is_traced, namespace, primal
+from qec_tn._util.arrays import Array, Scalar, added, is_traced, namespace, on_host, primal
 from qec_tn._util.budget import Budget, TooLargeError, format_count
 from qec_tn._util.errors import UnavailableError
 from qec_tn._util.shapes import Process
-from qec_tn.channels import blocks, metrics
+from qec_tn.channels import blocks, forms, metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.experiment import Experiment
 from qec_tn.codes.general import GeneralCode
 from qec_tn.decoders.compressed import CompressedDecoder
+from qec_tn.results.listings import Listing
 from qec_tn.results.means import Metric
+from qec_tn.results.rules import FEWER, Rule
+from qec_tn.results.selection import Groups, Ledger, Pair, Selection, complement, of_batch
 from qec_tn.results.summary import Summary, class_table, format_code
 from qec_tn.symmetry.spaces import Syndrome
 
 Kind = TypeVar("Kind", bound=type)
 # The infidelity of a solution that is about to compute it.
 PENDING = np.array(np.nan)
+# One call of `conditional` takes about as long as so many operations.
+_CONDITIONAL_OPERATIONS = 10**8
+# For each qubit, the least difference of two chances that keeps six digits.
+_SIX_DIGITS = 1e-9
 _NO_CLASSES = ("classes of syndromes", "Take the 'optimal' decoder, or one level at a time.")
 
 
@@ -145,6 +152,62 @@ class Solution(ABC):
 
     def levels(self) -> tuple[Channel, ...]:
         self.lacks("channel for each level", "Pass decoder=LevelByLevel().")
+
+    def ledger(self) -> Ledger:
+        self.lacks(
+            "table of all its syndromes, which the curve needs",
+            "Run code.flatten(), with max_weight or with sample if it is large.",
+        )
+
+    def groups(self) -> Groups:
+        return self.ledger().groups()
+
+    def selected(self, rule: Rule) -> Selection:
+        """Post-selection. A solution overrides it where it has a quicker way than its ledger."""
+        return self.ledger().selected(rule, self.budget)
+
+    def selection(self, rule: Rule) -> Selection:
+        """`selected`, for each point of a batch."""
+        return of_batch(self, self.batch, lambda single: single.selected(rule))
+
+    def selected_one_by_one(
+        self, members: np.ndarray, rejection: Callable[[Scalar], Scalar]
+    ) -> Selection:
+        """From `conditional`. `rejection` takes the acceptance, if that is close to 1."""
+        count, length, checks = members.shape
+        task = f"Computing the channels of {format_count(count)} accepted syndromes one by one"
+        self.budget.require_operations(_CONDITIONAL_OPERATIONS * count, task, FEWER)
+        self.require_room_for_channel()
+        reports: list[Any] = Listing(count, checks, length, members.__getitem__).reports(
+            np.arange(count)
+        )
+        nothing = np.zeros((self.dimension**2,) * 2, complex)
+        chi = added([nothing, *(on_host(self.conditional(each)) for each in reports)])
+        chance, failure = forms.diagonal(chi).sum(), forms.diagonal(chi)[1:].sum()
+        return Selection.of_sums(
+            (chance, failure, 0.0),
+            lambda: complement(chance, lambda: rejection(chance)),
+            lambda: chi,
+            lambda: self.errors_of_part(chance, failure),
+        )
+
+    def subtracted_rejection(self, acceptance: Scalar) -> Scalar:
+        """For a solution that cannot sum it."""
+        rest = 1 - primal(acceptance)
+        if not is_traced(rest) and rest < _SIX_DIGITS * self.code.n:
+            self.lacks(
+                "digits of a rejection this small",
+                "Accept 'trivial' or 'weight<=1', and flatten a concatenated code.",
+            )
+        return 1 - acceptance
+
+    def errors_of_part(self, chance: Scalar, failure: Scalar) -> Pair:
+        """The rounding in a part of the sum. It is relative where no terms can cancel."""
+        error = self.rounding_error()
+        if not self.is_pauli:
+            return error, error
+        relative = error / (primal(self.infidelity) + np.finfo(float).tiny)
+        return relative * primal(chance), relative * primal(failure)
 
     def round_channel(self) -> Process:
         self.lacks("channel for each round", "Run a Memory with correct='each_round'.")

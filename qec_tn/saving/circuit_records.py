@@ -17,7 +17,9 @@ from qec_tn.problem import Problem
 from qec_tn.results.detections import Detections
 from qec_tn.results.error_budget import Blame
 from qec_tn.results.exact_result import ExactResult
+from qec_tn.results.selection import Ledger
 from qec_tn.saving.definitions import Record, code_from, code_record, noise_from, noise_record
+from qec_tn.saving.selection_records import MAX_LEDGER_CHECKS, ledger_record
 from qec_tn.symmetry.spaces import Syndrome, syndrome_text
 
 
@@ -35,6 +37,8 @@ def circuit_record(solution: Detections, problem: Problem) -> Record:
         "rounding_error": solution.rounding_error(),
         "rates": solution.rates(),
     }
+    if solution.code.detector_count <= MAX_LEDGER_CHECKS:
+        numbers |= ledger_record(solution)
     return {"code": code_record(problem.code), "job": job, "numbers": numbers}
 
 
@@ -70,6 +74,11 @@ class _StoredDetections(Detections):
 
     def pattern_chances(self) -> Array:
         return self._rerun.pattern_chances()
+
+    def ledger(self) -> Ledger:
+        if (stored := self.record["numbers"].get("ledger")) is None:
+            return self._rerun.ledger()
+        return self.pattern_ledger(stored["chances"], stored["failures"])
 
     def recovery(self, syndrome: Syndrome) -> str:
         return self._rerun.recovery(syndrome)

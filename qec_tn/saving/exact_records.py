@@ -15,6 +15,7 @@ from qec_tn.channels.channel import Channel
 from qec_tn.channels.traits import Structure
 from qec_tn.codes.concatenated import flattened
 from qec_tn.codes.experiment import Experiment
+from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.memory import Memory
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.compressed import CompressedDecoder
@@ -28,6 +29,8 @@ from qec_tn.results.deferred import DeferredChannel
 from qec_tn.results.detections import Detections
 from qec_tn.results.exact_result import ExactResult, parts_of_result
 from qec_tn.results.means import Metric
+from qec_tn.results.rules import Rule
+from qec_tn.results.selection import Groups, Selection
 from qec_tn.results.solution import ClassTotals, ClassView, Solution
 from qec_tn.results.summary import Summary
 from qec_tn.saving.circuit_records import circuit_record, circuit_result_from
@@ -40,6 +43,7 @@ from qec_tn.saving.definitions import (
     noise_from,
     noise_record,
 )
+from qec_tn.saving.selection_records import MAX_LEDGER_CHECKS, ledger_from, ledger_record
 from qec_tn.symmetry.group import Symmetries
 from qec_tn.symmetry.spaces import Syndrome
 from qec_tn.symmetry.views import LazySequence
@@ -86,6 +90,11 @@ def result_record(result: ExactResult) -> Record:
                 numbers["classes"] = rows
             if count * solution.dimension**4 <= _MAX_AVERAGED_ENTRIES:
                 numbers["mean_unitarity"] = result.mean_unitarity
+    is_small = isinstance(problem.code, GeneralCode) or (
+        not problem.kinds and solution.code.checks <= MAX_LEDGER_CHECKS
+    )
+    if is_small and not solution.is_partial:
+        numbers |= ledger_record(solution)
     return {"code": code_record(problem.code), "job": job, "numbers": numbers}
 
 
@@ -197,6 +206,16 @@ class _Stored(Solution):
         if "classes" not in self._numbers:
             return self.rerun.totals()
         return ClassTotals(*np.array([row[2:] for row in self._numbers["classes"]], float).T)
+
+    def groups(self) -> Groups:
+        if "ledger" not in self._numbers:
+            return self.rerun.groups()
+        return ledger_from(self._numbers["ledger"], lambda: self.rerun).groups()
+
+    def selected(self, rule: Rule) -> Selection:
+        if "ledger" not in self._numbers:
+            return self.rerun.selected(rule)
+        return ledger_from(self._numbers["ledger"], lambda: self.rerun).selected(rule, self.budget)
 
     def levels(self) -> tuple[Channel, ...]:
         if not self._problem.is_level_by_level:

@@ -28,6 +28,7 @@ from qec_tn.network.run.launch import kernel
 from qec_tn.network.run.small_jobs import stays_on_host
 from qec_tn.noise.nearby import concrete
 from qec_tn.problem import Problem
+from qec_tn.results.detections import FEW_DIGITS
 
 _ADVICE = {
     "shots": "Leave out shots: the result is exact. To draw shots, use Stim's own sampler.",
@@ -37,8 +38,6 @@ _ADVICE = {
     "LevelByLevel": "Take the decoder 'optimal' or 'matching', or a function.",
     "correlated noise": "Put noise.local under a key, as in {'TICK': noise.local(...)}.",
 }
-# A failure under so many floors has fewer than two digits that can be vouched for.
-_FEW_DIGITS = 100
 
 _compiled = kernel(jax.jit(outcome_of, static_argnums=(0, 1)))
 
@@ -93,13 +92,14 @@ class Trellis(Engine):
         failure = failure - namespace(primal(failure)).minimum(primal(failure), 0)
         _warn_near_floor(primal(failure), blueprint)
         common = (problem.code, self.name, Structure.GENERAL, problem.budget, on_host(failure))
-        return PatternTable(*common, blueprint, decoder, chances, values, noise.probabilities)
+        inputs = (values, noise.probabilities, nudged, guesses)
+        return PatternTable(*common, blueprint, decoder, chances, *inputs)
 
 
 def _warn_near_floor(failure: Array, blueprint: Blueprint) -> None:
     if is_traced(failure) or not blueprint.circuit.observables:
         return
-    if failure < _FEW_DIGITS * blueprint.floor:
+    if failure < FEW_DIGITS * blueprint.floor:
         warnings.warn(
             f"The failure {failure:.1e} is not far above the rounding floor of this circuit, "
             f"{blueprint.floor:.1e}. It is known only to within that floor.",

@@ -86,10 +86,15 @@ _traced_failure = jax.custom_jvp(_least_failure, nondiff_argnums=(0, 1))
 def _failure_slope(
     meeting: Meeting, floor: float, primals: tuple[Array, tuple], tangents: tuple[Array, tuple]
 ) -> tuple[Array, Array]:
+    losing = losing_shares(meeting, floor, jax.lax.stop_gradient(primals[0]), primals[1])
+    return _traced_failure(meeting, floor, *primals), (losing * tangents[0]).sum()
+
+
+def losing_shares(meeting: Meeting, floor: float, chances: Array, context: tuple | None) -> Array:
     """Tied choices count equally. At the edge of a range, only those that also win just inside."""
-    chances, (wiring, values, nudged) = jax.lax.stop_gradient(primals)
     winners = _best(chances, floor)
-    if nudged is not None:
+    if context is not None and context[2] is not None:
+        wiring, values, nudged = jax.lax.stop_gradient(context)
         # A loop of at most one turn: under vmap, unlike `cond`, it is skipped if no point needs it.
         _, inside = jax.lax.while_loop(
             lambda state: state[0],
@@ -97,8 +102,8 @@ def _failure_slope(
             ((nudged != values).any(), chances),
         )
         winners = _best(jnp.where(winners, inside, -1.0), floor)
-    losing = 1 - winners / _over_rows(jnp.add, 1.0 * winners)
-    return _traced_failure(meeting, floor, *primals), (losing * tangents[0]).sum()
+    xp = namespace(winners)
+    return 1 - winners / xp.maximum(_over_rows(xp.add, 1.0 * winners), 1)
 
 
 def _looked_up(values: Array, high: Array, low: Array) -> Array:

@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, namespace, on_host, remembered
+from qec_tn._util.arrays import Array, Scalar, is_traced, namespace, on_host, primal, remembered
 from qec_tn.algebra import gf2
 from qec_tn.channels import checks
 from qec_tn.circuits.factors import Flips, Transfer
 from qec_tn.circuits.instructions import qubits_in
 from qec_tn.engines.circuit.blueprint import Blueprint
-from qec_tn.engines.circuit.circuit_kernels import Meeting, Wiring, outcome_of
+from qec_tn.engines.circuit.circuit_kernels import Meeting, Wiring, losing_shares, outcome_of
 from qec_tn.engines.circuit.pattern_decoders import PatternDecoder
 from qec_tn.engines.circuit.sweep_steps import halves
 from qec_tn.network.run.launch import kernel
 from qec_tn.results.detections import Detections, parse_pattern
 from qec_tn.results.error_budget import Blame
+from qec_tn.results.selection import Ledger
 from qec_tn.results.solution import pytree
 from qec_tn.symmetry.spaces import Syndrome, syndrome_text
 
@@ -37,6 +38,10 @@ class PatternTable(Detections):
     chances: Array
     values: Array
     probabilities: dict[str, Array]
+    # The values just inside their range, where a slope needs them.
+    nudged: Array | None
+    # A fixed decoder's, for each column. Patterns that rounding would hide may be left at 0.
+    guesses: Array | None
 
     @property
     def decoder_name(self) -> str:
@@ -46,9 +51,20 @@ class PatternTable(Detections):
         return self.blueprint.floor
 
     def pattern_chances(self) -> Array:
-        high, low = halves(self._columns(), self.code.detector_count // 2)
-        found = on_host(self.chances)[:, (high[:, None] ^ low).ravel()].T
+        found = on_host(self.chances)[:, self._pattern_columns()].T
         return namespace(found).clip(found, 0, 1)
+
+    def ledger(self) -> Ledger:
+        blueprint, chances = self.blueprint, on_host(self.chances)
+        if self.guesses is not None:
+            losing = np.arange(len(chances))[:, None] != on_host(self.guesses)
+        else:
+            context = (blueprint.wiring, self.values, self.nudged) if is_traced(chances) else None
+            losing = losing_shares(blueprint.meeting, blueprint.floor, primal(chances), context)
+        columns = self._pattern_columns()
+        return self.pattern_ledger(
+            chances.sum(axis=0)[columns], (losing * chances).sum(axis=0)[columns]
+        )
 
     def rates(self) -> tuple[Array, Array]:
         chances, count = on_host(self.chances), self.code.detector_count
@@ -70,6 +86,10 @@ class PatternTable(Detections):
     @remembered
     def blames(self) -> list[Blame]:
         return list(self._blames(self._slopes_in_values()))
+
+    def _pattern_columns(self) -> np.ndarray:
+        high, low = halves(self._columns(), self.code.detector_count // 2)
+        return (high[:, None] ^ low).ravel()
 
     def _columns(self) -> np.ndarray:
         """The column for each bit of a pattern, from the least significant."""

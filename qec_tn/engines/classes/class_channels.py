@@ -1,6 +1,7 @@
 """The channels of all syndromes, from those of one syndrome of each class."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -26,7 +27,10 @@ from qec_tn.decoders.protocol import Decoder
 from qec_tn.engines.classes.job import ClassJob, Job
 from qec_tn.engines.classes.tail import unlisted_chance, unlisted_confusion
 from qec_tn.network.run.rounding import error_per_term
+from qec_tn.results.listings import Listing
 from qec_tn.results.means import Metric, class_sum, evenly_split
+from qec_tn.results.rules import Rule
+from qec_tn.results.selection import Ledger, Pair, Selection
 from qec_tn.results.solution import ClassTotals, Solution, pytree
 from qec_tn.results.summary import Summary
 from qec_tn.symmetry.orbits import Orbits
@@ -143,6 +147,46 @@ class ClassChannels(Solution):
         probabilities = self.orbits.sizes * weights.sum(axis=-1)
         return ClassTotals(probabilities, (weights * self._misses()).sum(axis=-1))
 
+    def ledger(self) -> Ledger:
+        """Syndromes share a label if they share a class and, under a fixed decoder, a choice."""
+        labels, copies = self._failure_labels()
+
+        def repeated(weights: Array) -> Array:
+            return weights.sum(axis=-1).repeat(copies)
+
+        def errors(mask: np.ndarray) -> Pair:
+            own, counts = self.weight_errors(), ledger.counts(mask)
+            return counts @ repeated(own), counts @ primal(self._failures(own))
+
+        ledger = Ledger(
+            Listing.of_space(self.orbits.space),
+            repeated(self.weights()),
+            self._failures(self.weights()),
+            self.kept_chi,
+            errors,
+            labels,
+            floors=lambda: repeated(self.weight_errors()),
+            rest=self.unlisted_chance,
+            unlisted=lambda: (self.unlisted_chance(), self.unlisted_failure()),
+        )
+        return ledger
+
+    def selected(self, rule: Rule) -> Selection:
+        return self.with_note(super().selected(rule))
+
+    def with_note(self, found: Selection) -> Selection:
+        note = "max_weight left syndromes out, so read the bounds"
+        return replace(found, notes=(note,) * self.is_partial)
+
+    def kept_chi(self, mask: np.ndarray, shares: Array | None = None) -> Array:
+        """The sum of the masked syndromes' channels, or of all syndromes' `shares` of them."""
+        indices = np.flatnonzero(mask)
+        if shares is None and self.decoder.splits_ties:
+            even = self._even_shares()[self.orbits.labels[indices]]
+            return self.summed_chi(indices[:, None], np.arange(4**self.code.k), even)
+        own = np.ones(len(indices)) if shares is None else shares[indices]
+        return self.summed_chi(indices, self.choices(indices, for_channels=True), own)
+
     @remembered
     def weights(self) -> Array:
         if self.found is None:
@@ -193,6 +237,33 @@ class ClassChannels(Solution):
     def _misses(self) -> Array:
         return optimal.misses(self.decoder.tally(self.orbits), self.weights())
 
+    def _failure_labels(self) -> tuple[np.ndarray, int]:
+        """Of each syndrome in the ledger, and how many labels each class has."""
+        if (fixed := self.decoder.fixed_classes) is None:
+            return self.orbits.labels, 1
+        side = 4**self.code.k
+        return self.orbits.labels * np.int64(side) + self.orbits.frames.pull_back(
+            slice(None), fixed
+        ), side
+
+    def _failures(self, weights: Array) -> Array:
+        """What these weights add to the failure of one syndrome with each label of the ledger."""
+        if self.decoder.fixed_classes is None:
+            return (weights * (1 - self._even_shares())).sum(axis=-1)
+        return (weights @ (1 - np.eye(weights.shape[-1]))).ravel()
+
+    def _even_shares(self) -> Array:
+        winners = self._winners()
+        return winners / namespace(winners).maximum(winners.sum(axis=-1, keepdims=True), 1)
+
+    def _winners(self) -> Array:
+        weights = self.weights()
+        if self.nudged is None or not is_traced(weights):
+            return optimal.tied_for_best(weights)
+        return on_host(
+            optimal.winners_inside(self.job.weights, weights, self.tables, self.nudged, ())
+        )
+
     @remembered
     def _blocks(self) -> Array:
         return on_host(self.job.blocks(self.tables) if self.found is None else self.found)
@@ -206,10 +277,7 @@ class ClassChannels(Solution):
         return blocks.transformed(self.structure, self._blocks()[labels], choices, inverses)
 
     def _evenly_split_chi(self) -> Array:
-        job, weights = self.job, self.weights()
-        winners = optimal.tied_for_best(weights)
-        if self.nudged is not None:
-            winners = optimal.winners_inside(job.weights, weights, self.tables, self.nudged, ())
+        job, winners = self.job, self._winners()
         structure = blocks.passed_structure([self.structure])
         channels = blocks.as_noise(self.structure, self._blocks(), structure)
         total = optimal.corrected_sum(

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+import jax
 import numpy as np
 
-from qec_tn._util.arrays import Scalar, namespace, on_host, primal
+from qec_tn._util.arrays import Scalar, is_traced, namespace, on_host, primal
 from qec_tn._util.budget import format_count
 from qec_tn._util.errors import UnavailableError
 from qec_tn._util.shapes import Process
@@ -21,6 +22,8 @@ from qec_tn.noise.nesting import Nesting, Tree, block_noise, placed
 from qec_tn.noise.passed_up import PassedUp
 from qec_tn.problem import Problem
 from qec_tn.results.means import Metric
+from qec_tn.results.rules import Rule
+from qec_tn.results.selection import Ledger, Selection
 from qec_tn.results.solution import Solution, pytree
 from qec_tn.results.summary import Summary, format_code
 from qec_tn.symmetry.spaces import Syndrome, parse_syndrome, syndrome_text
@@ -112,11 +115,22 @@ class HardChannels(Solution):
     def conditional(self, syndrome: Syndrome) -> Process:
         noise = [self.channels[part] for part in ([0] if self.is_iid else placed(self.tree, -1))]
         nesting = Nesting(noise[0] if self.is_iid else noise, self._lengths)
-        paulis = self._recovery(syndrome)[None]
+        # Under `grad` the noise's values are known, and they fix the recovery.
+        still = jax.tree.map(primal, self) if is_traced(self.infidelity) else self
+        paulis = still._recovery(syndrome)[None]  # noqa: SLF001
         return channels_after(self.code.levels, nesting, paulis, self.budget).chi[0]
 
     def recovery(self, syndrome: Syndrome) -> str:
         return pauli.spell(self._recovery(syndrome))
+
+    def ledger(self) -> Ledger:
+        return self.solved[0][0].ledger() if len(self.solved) == 1 else super().ledger()
+
+    def selected(self, rule: Rule) -> Selection:
+        if len(self.solved) == 1:
+            return self.solved[0][0].selected(rule)
+        members = rule.members(self.code.checks, self.budget)
+        return self.selected_one_by_one(members, self.subtracted_rejection)
 
     def rounding_error(self) -> Scalar:
         """A block's failure has degree n in its parts, so it magnifies their error n times."""

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from qec_tn._util.arrays import Array, Scalar, is_traced, on_host, primal, remembered
+from qec_tn._util.budget import format_count
 from qec_tn._util.shapes import Process
 from qec_tn.algebra import pauli
 from qec_tn.channels import blocks
@@ -22,7 +23,10 @@ from qec_tn.network.run.contract import guard_gradient
 from qec_tn.network.run.patterns import gradient_rows, require_room_for_patterns
 from qec_tn.network.run.rounding import error_per_term
 from qec_tn.problem import Problem
+from qec_tn.results.listings import Report
 from qec_tn.results.means import Metric, class_sum, evenly_split
+from qec_tn.results.rules import Rule
+from qec_tn.results.selection import Groups, Selection
 from qec_tn.results.solution import ClassTotals, Solution, pytree
 from qec_tn.results.summary import Summary
 from qec_tn.symmetry.spaces import Syndrome, parse_syndrome
@@ -96,6 +100,29 @@ class SoftChannels(Solution):
 
     def recovery(self, syndrome: Syndrome) -> str:
         return pauli.spell(self._decoded(self._parse(syndrome))[1])
+
+    def groups(self) -> Groups:
+        classes, sizes = self.classes(), self.top.classes.sizes
+
+        def reports(kept: np.ndarray) -> list[Report]:
+            count = sizes[kept].sum()
+            task = f"Listing {format_count(count)} syndromes"
+            self.budget.require_memory(count * (64 + self.code.checks), task, "Accept fewer.")
+            return [
+                each for index in np.flatnonzero(kept).tolist() for each in classes[index].members
+            ]
+
+        return Groups(*self.totals(), reports)
+
+    def selected(self, rule: Rule) -> Selection:
+        members = rule.members(self.code.checks, self.budget)
+
+        def rejection(_: Scalar) -> Scalar:
+            chances, sizes = self.totals().probabilities, self.top.classes.sizes
+            labels = np.array([self.class_index(each) for each in members[:, 0]], int)
+            return chances @ (1 - np.bincount(labels, minlength=len(sizes)) / sizes)
+
+        return self.selected_one_by_one(members, rejection)
 
     def rounding_error(self) -> Scalar:
         plan, batches = self.top.plan(diagonal=True), self.top.diagonal_batches

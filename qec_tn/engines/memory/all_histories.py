@@ -30,6 +30,7 @@ from qec_tn.engines.memory.history_classes import (
     readout_kinds,
 )
 from qec_tn.engines.memory.history_decoders import Choose
+from qec_tn.engines.memory.history_tree import leaves_of
 from qec_tn.engines.memory.memory_solution import MemorySolution
 from qec_tn.engines.memory.setting import Setting, objection_to
 from qec_tn.engines.memory.stepping import loop_share, scanned
@@ -71,7 +72,8 @@ class AllHistories(Engine):
             levels[-1], choices[own.depth] = jax.tree.map(
                 lambda rows: cut(rows, own.batches), (levels[-1], choices[own.depth])
             )
-        sums = packing.chi(on_host(_summed(share, own.round, own.inside(), levels, choices)))
+        inside = own.inside()
+        sums = packing.chi(on_host(_summed(share, own.round, inside, levels, choices)))
         chis = namespace(sums).stack([blocks.twirled_over(x, own.group.tables) for x in sums])
         chi = chis[order].reshape(*memory.shape, packing.side, packing.side)
         common = (memory, self.name, packing.structure, problem.budget)
@@ -79,7 +81,7 @@ class AllHistories(Engine):
         origin = "{} histories in {} classes".format(*map(format_count, found))
         failure = packing.failure(packing.packed(chi))
         return HistoryChannels(
-            *common, failure, own.decoder_name, origin, chi, own.round, own.choose
+            *common, failure, own.decoder_name, origin, chi, own.round, own.choose, inside
         )
 
 
@@ -212,6 +214,20 @@ def _summed(
 class HistoryChannels(MemorySolution):
     round: Round
     choose: Choose | None
+    inside: Round | None
+
+    def one_round(self) -> Round:
+        return self.round
+
+    def last_shares(self, histories: np.ndarray, maps: Array) -> Array:
+        packing = self.round.packing
+        if self.choose is not None:
+            return np.eye(packing.side)[self.choose(histories)]
+        tied = optimal.tied_for_best(packing.weights(primal(maps)))
+        if self.inside is not None:
+            weights = packing.weights(leaves_of(self.inside, histories, self.budget).maps)
+            tied = optimal.tied_for_best(namespace(tied, weights).where(tied, weights, -1.0))
+        return tied / namespace(tied).maximum(tied.sum(axis=-1, keepdims=True), 1)
 
     def rounding_error(self) -> Scalar:
         return self.rounding_in(self.round)

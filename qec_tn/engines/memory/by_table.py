@@ -5,7 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from qec_tn._util.arrays import Array, Scalar, added, is_traced, namespace, pick
+from qec_tn._util.arrays import (
+    Array,
+    Scalar,
+    added,
+    is_traced,
+    namespace,
+    on_host,
+    pick,
+    power_of_two,
+    remembered,
+)
 from qec_tn._util.budget import Budget
 from qec_tn._util.errors import UnavailableError
 from qec_tn._util.shapes import Process
@@ -16,14 +26,20 @@ from qec_tn.engines.memory import long_run
 from qec_tn.engines.memory.filtering import Round
 from qec_tn.engines.memory.memory_solution import MemorySolution
 from qec_tn.engines.memory.packing import Packing, packing_for, packing_of
+from qec_tn.engines.memory.quiet_rounds import after_quiet_rounds
 from qec_tn.engines.memory.setting import Setting, objection_to
 from qec_tn.engines.memory.transitions import product_bytes
 from qec_tn.noise.faults import parts_of
 from qec_tn.problem import Problem
+from qec_tn.results.listings import Listing
+from qec_tn.results.rules import FEWER, Light, Listed, Rule
+from qec_tn.results.selection import Selection
 from qec_tn.results.solution import Solution, pytree
 from qec_tn.symmetry.spaces import Syndrome, syndrome_text
 
 _ALL_PAULIS = (0, 1, 2, 3)
+# Up to so many checks, a list of histories is followed with the channel of every syndrome at hand.
+_FEW_CHECKS = 8
 _HISTORY_ENGINE = "The decoder needs whole histories."
 
 
@@ -101,6 +117,39 @@ class RepeatedChannels(MemorySolution):
     def recovery(self, syndrome: Syndrome) -> str:
         return self.once.recovery(syndrome)
 
+    @remembered
+    def one_round(self) -> Round:
+        """Each round starts in the code space, and its channels have their recoveries."""
+        checks = self.code.code.checks
+        task = f"Following histories through the channels of 2^{checks:,} syndromes"
+        self.budget.require_memory(8 * 4**checks, task, FEWER)
+        chis = [on_host(self.once.conditional(syndrome_text(s, checks))) for s in range(2**checks)]
+        rows = self.packing.packed(namespace(*chis).stack(chis))
+        return Round(self.packing, rows[:, None], None, np.zeros(2**checks, int))
+
+    def last_shares(self, histories: np.ndarray, maps: Array) -> Array:
+        return np.eye(self.packing.side)[0 * histories[:, 0]]
+
+    def selected(self, rule: Rule) -> Selection:
+        if not isinstance(rule, Light):
+            return super().selected(rule)
+        packing, once = self.packing, self.once.selected(rule)
+        kept = once.acceptance * namespace(once.acceptance).nan_to_num(packing.packed(once.chi()))
+        # Only the chance of rejection matters, and the entries off the diagonal give what of it
+        # depends on the state.
+        entries = np.arange(packing.size)
+        rejected = once.rejection() * (entries == 0) - kept * (entries >= packing.side)
+        matrix = namespace(rejected).stack([kept, rejected])[:, None]
+        return _after_light_rounds(self, packing, matrix, np.ones(1, bool))
+
+    def selected_after(self, rounds: int, rule: Rule) -> Selection:
+        checks = self.code.code.checks
+        if checks <= _FEW_CHECKS or not isinstance(rule, Listed):
+            return super().selected_after(rounds, rule)
+        members = rule.members(checks, self.budget, rounds + 1)
+        found = self.selected_one_by_one(members, self.subtracted_rejection)
+        return replace(found, bounds=lambda: (0.0, 1.0)) if self.shape else found
+
     def conditional(self, syndrome: Syndrome) -> Process:
         packing, checks = self.packing, self.code.code.checks
         *readings, final = self.history(syndrome)[0].tolist()
@@ -145,14 +194,36 @@ class TransitionPowers(Engine):
         return PoweredChannels(*common, *described, own, table, matrix, setting.decoded_once)
 
 
-def _round_matrix(own: Round, table: Array) -> Array:
-    """Each sector's state is taken relative to its recovery, so the last round is a plain sum."""
+def _after_light_rounds(
+    solution: MemorySolution,
+    packing: Packing,
+    matrix: Array,
+    ends: np.ndarray,
+    first: Array | int = 0,
+) -> Selection:
+    """`ends` marks the sectors that the last round accepts. `first` is the first one's recovery."""
+    counts = solution.code.counts
+    maps, exponents = after_quiet_rounds(packing, matrix, counts, solution.budget)
+    totals = packing.between(0, maps[:-1][ends].sum(axis=0), first)
+    late = power_of_two(exponents) * packing.trace(maps[:-1][~ends]).sum(axis=0)
+    rows = zip(counts, totals, exponents, packing.trace(maps[-1]) + late, strict=True)
+    parts = [solution.scaled_selection(rounds, packing, *rest) for rounds, *rest in rows]
+    return Selection.stacked(parts, solution.shape)
+
+
+def _round_matrix(own: Round, table: Array, mask: np.ndarray | None = None) -> Array:
+    """Each sector's state is taken relative to its recovery, so the last round is a plain sum.
+
+    With a `mask`, only the marked readings count.
+    """
     packing, sectors = own.packing, np.arange(own.sectors)
     if own.table is None:
-        return packing.between(table[:, None], own.transitions, table[None])
+        moved = packing.between(table[:, None], own.transitions, table[None])
+        return moved if mask is None else (own.chances @ mask)[:, None, None] * moved
     # By the sector that a round leaves and the true syndrome.
     readings = sectors[:, None] ^ sectors
     chances, net = pick(own.chances, (sectors, readings)), pick(table, readings) ^ table[:, None]
+    chances = chances if mask is None else chances * mask[readings]
     net, moved = net ^ table, packing.between(table[:, None], own.transitions, table[None])
     xp = namespace(chances, net, moved)
     return added(
@@ -167,6 +238,23 @@ class PoweredChannels(MemorySolution):
     table: Array
     matrix: Array
     once: Solution
+
+    def one_round(self) -> Round:
+        return self.round
+
+    def last_shares(self, histories: np.ndarray, maps: Array) -> Array:
+        return pick(np.eye(self.round.packing.side), pick(self.table, histories[:, -1]))
+
+    def selected(self, rule: Rule) -> Selection:
+        if not isinstance(rule, Light):
+            return super().selected(rule)
+        own, mask = self.round, rule.mask(Listing.of_all(self.code.code.checks), self.budget)
+        kept, rejected = (_round_matrix(own, self.table, each) for each in (mask, ~mask))
+        # Under perfect readout no other sector is ever left occupied.
+        live = mask | (own.confusion is not None)
+        rows = [kept[live], rejected.sum(axis=0)[None]]
+        matrix = namespace(*rows).concatenate(rows)[:, live]
+        return _after_light_rounds(self, own.packing, matrix, mask[live], self.table[0])
 
     def round_channel(self) -> Process:
         if self.code.correct != "each_round":

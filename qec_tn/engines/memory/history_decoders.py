@@ -1,19 +1,17 @@
 """Decoders that see a whole history, and histories as users write them."""
 
-import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, cast
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
-from qec_tn._util.budget import format_count
 from qec_tn._util.caches import keep_last
 from qec_tn.algebra import gf2, pauli
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.decoders.lookup import DecoderLike
 from qec_tn.decoders.matching import edges_of, matcher
-from qec_tn.symmetry.spaces import all_syndromes, parse_syndrome
+from qec_tn.symmetry.spaces import all_syndromes
 
 # From rows of histories to the logical classes of their recoveries.
 Choose = Callable[[np.ndarray], np.ndarray]
@@ -35,19 +33,6 @@ def history_decoder(tableau: Tableau, decoder: DecoderLike, is_misread: bool) ->
         return lambda histories: _asked(tableau, decoder, histories)
     matcher(tableau)  # It explains a missing package, or a code that is no graph.
     return lambda histories: _matched(tableau, is_misread, histories)
-
-
-def parse_history(history: object, checks: int, counts: Sequence[int]) -> np.ndarray:
-    """From a list of syndromes, or one string of them with spaces or commas between."""
-    listed = re.split(r"[\s,]+", history.strip()) if isinstance(history, str) else history
-    syndromes: list[Any] = list(listed) if isinstance(listed, Iterable) else [listed]
-    if len(syndromes) - 1 not in counts:
-        lengths = " or ".join(format_count(count + 1) for count in counts[:8])
-        raise ValueError(
-            f"A history of this memory is a list of {lengths} syndromes: the reported one of each "
-            f"round, and then that of the last, perfect, round. Got {len(syndromes)}."
-        )
-    return np.array([[parse_syndrome(each, checks) for each in syndromes]])
 
 
 def history_texts(tableau: Tableau, histories: np.ndarray) -> list[tuple[str, ...]]:

@@ -60,10 +60,18 @@ class HistorySums:
         return self.scales * (self.packing.weights(self.rows.maps) * (1 - self.shares)).sum(axis=-1)
 
     @property
+    def counts(self) -> np.ndarray:
+        """Of plain draws, and of directed ones, in each row."""
+        return 1 * (self.rows.is_directed == np.array([[False], [True]]))
+
+    def summed(self, mask: np.ndarray | bool = True) -> Array:
+        """The packed sum of the masked draws' channels."""
+        by_class = ((mask * self.scales)[:, None] * self.shares).T @ self.rows.maps / self.shots
+        return self.packing.between(np.arange(self.packing.side), by_class).sum(axis=0)
+
+    @property
     def chi(self) -> Array:
-        packing, maps = self.packing, self.rows.maps
-        by_class = (self.scales[:, None] * self.shares).T @ maps / self.shots
-        total = packing.between(np.arange(packing.side), by_class).sum(axis=0)
+        packing, total = self.packing, self.summed()
         # The trace is known to be 1, and its estimate would only add noise.
         kept = 1 - packing.failure(total)[None]
         return packing.chi(namespace(total).concatenate([kept, total[1:]]))

@@ -1,6 +1,6 @@
 """Sampled histories of a memory, each with its exact channel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, NoReturn, Self, cast
@@ -13,6 +13,7 @@ from qec_tn._util.arrays import (
     is_traced,
     nan_unless,
     pick,
+    power_of_two,
     primal,
     require_concrete,
     require_float64,
@@ -37,7 +38,11 @@ from qec_tn.results.estimate import (
     Estimate,
     fingerprint,
 )
+from qec_tn.results.listings import Listing
 from qec_tn.results.means import Metric, SampledMean
+from qec_tn.results.rules import Rule
+from qec_tn.results.sampled_selection import Terms
+from qec_tn.results.selection import Selection
 from qec_tn.symmetry.spaces import all_syndromes
 
 # Plain shots bound what they missed by about one failure, so they must have met this many.
@@ -119,6 +124,30 @@ class SampledHistories(Estimate):
         terms = self.sums.scales * figures[inverse.ravel()]
         return SampledMean(ideal + self.sums.total(terms), self.sums.error(terms))
 
+    @property
+    def is_certain(self) -> bool:
+        return self.known.is_certain
+
+    def terms(self, rule: Rule | None) -> Terms:
+        sums, rows, checks = self.sums, self.rows, self.code.code.checks
+        distinct, first, inverse = np.unique(rows.histories, True, True, axis=0)
+        listing = Listing.of_histories(distinct, checks)
+        own = np.ones(len(first), bool) if rule is None else rule.mask(listing, self.known.budget)
+        mask, traces = own[inverse.ravel()], sums.packing.trace(rows.maps)
+        chances = sums.scales * traces
+        return Terms(
+            sums,
+            Listing.of_histories(rows.histories, checks),
+            mask * chances,
+            ~mask * chances,
+            mask * sums.failure_terms,
+            0 * chances,
+            lambda: sums.packing.chi(sums.summed(mask)),
+            (traces * power_of_two(rows.exponents))[first].sum(),
+            primal(sums.failure_terms).max() / sums.shots,
+            float(rule is None or not rule.is_within(listing, own)),
+        )
+
     def merged(self, other: Self) -> Self:
         if bool(self.directed_draws) != bool(other.directed_draws):
             raise ValueError("Runs of a memory can be added only if they have the same importance.")
@@ -196,7 +225,14 @@ class SampledCurve(Estimate):
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        pairs = zip(self.code.counts, self.parts, strict=True)
+        return self._doubts_of(self.parts)
+
+    def selection(self, rule: Rule) -> Selection:
+        parts = [each.selection(rule) for each in self.parts]
+        return replace(Selection.stacked(parts, self.code.shape), doubts=self._doubts_of(parts))
+
+    def _doubts_of(self, parts: Sequence[Estimate | Selection]) -> tuple[str, ...]:
+        pairs = zip(self.code.counts, parts, strict=True)
         return tuple(f"at {count:,} round(s), {doubt}" for count, x in pairs for doubt in x.doubts)
 
     def labels(self) -> list[str]:

@@ -9,18 +9,22 @@ import numpy as np
 
 from qec_tn._util.arrays import (
     Array,
+    absolute,
     is_traced,
     nan_unless,
+    power_of_two,
     primal,
     require_concrete,
     require_float64,
     reusable,
 )
 from qec_tn._util.budget import Budget
+from qec_tn._util.errors import UnavailableError
 from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel
 from qec_tn.channels.scaled import ScaledChannel
 from qec_tn.codes.stabilizer import StabilizerCode
+from qec_tn.engines.misreports import misreports
 from qec_tn.engines.sampled.outcomes import Outcomes, outcomes_of, sampled_orbits
 from qec_tn.engines.sampled.reach import OutOfReachError, stays_within
 from qec_tn.engines.sampled.weighted import WeightedSums
@@ -29,7 +33,10 @@ from qec_tn.network.run.rounding import error_per_term
 from qec_tn.noise.faults import Locations, parts_of
 from qec_tn.noise.model import MixtureModel, Noise, NoiseModel, model_of
 from qec_tn.results.estimate import MIN_EFFECTIVE, Estimate, fingerprint, plain_number
+from qec_tn.results.listings import Listing
 from qec_tn.results.means import Metric, SampledMean
+from qec_tn.results.rules import Rule
+from qec_tn.results.sampled_selection import Terms
 from qec_tn.symmetry.spaces import ListedSyndromes
 
 PLAIN_DOUBT = (
@@ -102,6 +109,41 @@ class SampledSyndromes(Estimate):
         factor = metrics.gate_infidelity(1.0, 2**self.code.k)
         return self.sums.mean(factor * self.sums.outcomes.failures, ideal=0, leaked=1)
 
+    def terms(self, rule: Rule | None) -> Terms:
+        """The draws are true syndromes, and the sum over what each is reported as is exact."""
+        sums, budget = self.sums, self.basis.budget
+        space = ListedSyndromes(self.code.tableau, sums.draws.keys, "")
+        listing = Listing.of_space(space)._replace(key=None)
+        mask = np.ones(space.size, bool) if rule is None else rule.mask(listing, budget)
+        into: Array = np.zeros(space.size)
+        away = into
+        if sums.confusion is not None:
+            if rule is None:
+                raise UnavailableError(
+                    "Under noisy readout a report's conditional infidelity needs every syndrome "
+                    "that can be misread as it, so a sample cannot rank them. Use postselected, or "
+                    "take the curve of logical_noise."
+                )
+            into, away = misreports(rule, space.bits(np.arange(space.size)), sums.confusion, budget)
+        chances, right = sums.scales * sums.outcomes.traces, mask * sums.kept
+        return Terms(
+            sums.draws,
+            listing,
+            chances * (right + into),
+            chances * (~mask * sums.kept + away),
+            sums.scales * right * sums.outcomes.failures + chances * into,
+            chances * into,
+            lambda: sums.summed_chi(right),
+            (sums.outcomes.traces * power_of_two(sums.outcomes.exponents)).sum(),
+            absolute(primal(sums.failure_terms)).max(),
+            sums.most_leakage if rule is not None and rule.is_within(listing, mask) else 1.0,
+            self._biases(right, into),
+        )
+
+    def _biases(self, right: Array, into: Array) -> tuple[Array, Array] | None:
+        """From each syndrome's chances of an accepted report that is right, and that is wrong."""
+        return None
+
     def reweighted(self, noise: Noise) -> Self:
         sums, model, contractions = self.sums_under(noise)
         traced = is_traced(sums.outcomes.chis)
@@ -156,7 +198,7 @@ class SampledSyndromes(Estimate):
         return notes + [f"certainly between {lower:g} and {upper:g}"] * (0 < upper < 1)
 
     @property
-    def _is_certain(self) -> bool:
+    def is_certain(self) -> bool:
         """Whether nothing can fail, or only one syndrome can occur."""
         if self.basis.ceiling == 0 and not self.effective_shots:
             return True
@@ -165,13 +207,13 @@ class SampledSyndromes(Estimate):
     @property
     def needs_more_shots(self) -> bool:
         enough = self.directed_draws or self.shots * primal(self.infidelity) >= _MIN_FAILURES
-        return not (self._is_certain or (enough and self.effective_shots >= MIN_EFFECTIVE))
+        return not (self.is_certain or (enough and self.effective_shots >= MIN_EFFECTIVE))
 
     def _doubts(self) -> Iterator[str]:
         if not self.basis.importance:
             yield PLAIN_DOUBT
             return
-        if not (self.basis.covers_decoder or self._is_certain):
+        if not (self.basis.covers_decoder or self.is_certain):
             yield (
                 "the draws cannot know where this decoder goes wrong, so they may miss its rare "
                 "failures. Check it with logical_noise and max_weight."

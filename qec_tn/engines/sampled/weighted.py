@@ -79,15 +79,18 @@ class WeightedSums:
 
     @property
     def chi(self) -> Array:
-        weights = self.draws.counts.sum(axis=0) * self.scales * self.kept
+        chi = self.summed_chi(self.kept)
+        corner = np.arange(chi.size).reshape(chi.shape) == 0
+        rest = 1 - self.leakage - forms.diagonal(chi)[1:].sum()
+        return namespace(chi).where(corner, rest, chi)
+
+    def summed_chi(self, shares: np.ndarray) -> Array:
+        weights = self.draws.counts.sum(axis=0) * self.scales * shares
         chis, winners = self.outcomes.chis, self.outcomes.winners
         # Few channels need another Pauli, and that takes 4^k times as long.
         is_left = np.zeros(len(chis), bool) if is_traced(winners) else ~winners[:, 1:].any(axis=1)
         others = (each[~is_left] for each in (chis, weights, winners))
-        chi = _total(_plain_sum, chis, weights * is_left) + _total(_corrected_sum, *others)
-        corner = np.arange(chi.size).reshape(chi.shape) == 0
-        rest = 1 - self.leakage - forms.diagonal(chi)[1:].sum()
-        return namespace(chi).where(corner, rest, chi)
+        return _total(_plain_sum, chis, weights * is_left) + _total(_corrected_sum, *others)
 
     def mean(self, departures: Array, ideal: float, leaked: float) -> SampledMean:
         """Of a figure, from its departure from `ideal` on each syndrome's matrix."""
