@@ -28,8 +28,10 @@ if _typing.TYPE_CHECKING:
     from qec_tn.codes.subsystem import SubsystemCode as SubsystemCode
     from qec_tn.decoders.level_by_level import LevelByLevel as LevelByLevel
     from qec_tn.noise.readout import Readout as Readout
+    from qec_tn.results.acceptance_curve import AcceptanceCurve as AcceptanceCurve
     from qec_tn.results.estimate import SamplingWarning as SamplingWarning
     from qec_tn.results.exact_result import ExactResult as ExactResult
+    from qec_tn.results.postselected_result import PostselectedResult as PostselectedResult
     from qec_tn.results.result import Result as Result
     from qec_tn.results.sampled_result import SampledResult as SampledResult
 
@@ -37,11 +39,13 @@ _enable_float64()
 
 # Each name is imported at its first use, so that `qec-tn --help` does not wait for JAX.
 _HOMES = {
+    "AcceptanceCurve": "results.acceptance_curve",
     "Circuit": "circuits.stim_circuit",
     "ExactResult": "results.exact_result",
     "GeneralCode": "codes.general",
     "LevelByLevel": "decoders.level_by_level",
     "Memory": "codes.memory",
+    "PostselectedResult": "results.postselected_result",
     "Readout": "noise.readout",
     "Result": "results.result",
     "SampledResult": "results.sampled_result",

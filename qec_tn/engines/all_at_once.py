@@ -21,6 +21,7 @@ from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.decoders.lookup import decoder_for
 from qec_tn.decoders.protocol import Decoder, Evidence
 from qec_tn.engines.classes.class_channels import ClassChannels
+from qec_tn.engines.classes.few_syndromes import channels_of_few
 from qec_tn.engines.classes.job import coset_job
 from qec_tn.engines.classes.per_class import SUMMED, advising, effort_of
 from qec_tn.engines.engine import Cost, Engine
@@ -41,6 +42,8 @@ from qec_tn.network.run.workload import value_bytes
 from qec_tn.noise.model import NoiseLayout, NoiseShape
 from qec_tn.problem import Problem
 from qec_tn.results.means import Metric
+from qec_tn.results.rules import Asked, Rule
+from qec_tn.results.selection import Ledger, Selection, complement
 from qec_tn.results.solution import PENDING, ClassTotals, ClassView, Solution, pytree
 from qec_tn.results.summary import Summary, format_code
 from qec_tn.symmetry.spaces import Syndrome, all_syndromes, parse_syndrome
@@ -48,6 +51,8 @@ from qec_tn.symmetry.spaces import Syndrome, all_syndromes, parse_syndrome
 TRANSFORM = "transform"
 # Positions in the output of all cosets are 64-bit integers.
 _MAX_COSET_BITS = 48
+# Contracting one syndrome alone takes about as long as listing so many.
+_LISTED_FOR_ONE = 1024
 
 
 class Cosets(Engine):
@@ -160,6 +165,20 @@ class SummedChannels(Solution):
 
     def totals(self) -> ClassTotals:
         return self._listed().totals()
+
+    def ledger(self) -> Ledger:
+        return self._listed().ledger()
+
+    def selected(self, rule: Rule) -> Selection:
+        """A few syndromes are contracted alone. Only a small rejection then lists them all."""
+        checks, listed = self.code.checks, super().selected
+        if isinstance(rule, Asked) or _LISTED_FOR_ONE * rule.count(checks) > 2**checks:
+            return listed(rule)
+        members = rule.members(checks, self.budget)[:, 0]
+        few = channels_of_few(self, self.layout, self.decoder, members, self.tables, self.nudged)
+        found = few.ledger().selected(rule, self.budget)
+        rejection = partial(complement, found.acceptance, lambda: listed(rule).rejection())
+        return replace(found, rejection=rejection)
 
     def average(self) -> Process:
         return self._listed().average()

@@ -21,6 +21,7 @@ from qec_tn.engines.sampled.outcomes import (
     decoded_outcomes,
     may_be_at_an_edge,
 )
+from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.engines.truncated.entries import Contractor, pure_errors
 from qec_tn.noise.model import MixtureModel, NoiseModel
 from qec_tn.problem import Truncation
@@ -83,6 +84,20 @@ class TruncatedEstimate(SampledSyndromes):
 
     @property
     def truncation_error(self) -> float:
+        sums = self.sums
+        terms = abs(self._moved().failure_terms)
+        terms += abs(primal(sums.failure_terms)) * self.biases.weights
+        bias = namespace(self._errors).asarray(sums.draws.total(terms))
+        return plain_number(error_share(bias, primal(self.infidelity)))
+
+    def _biases(self, right: Array, into: Array) -> tuple[Array, Array]:
+        own, moved, scales = self.sums.outcomes, self._moved().outcomes, primal(self.sums.scales)
+        chances = scales * (moved.traces + abs(primal(own.traces)) * self.biases.weights)
+        failures = scales * (moved.failures + abs(primal(own.failures)) * self.biases.weights)
+        return chances * (right + into), failures * right + chances * into
+
+    def _moved(self) -> WeightedSums:
+        """The sums of the errors, in place of the channels."""
         sums, errors = self.sums, self._errors
         weights, xp = forms.diagonal(primal(sums.outcomes.chis)), namespace(errors)
         classes = np.arange(4**self.code.k)
@@ -92,10 +107,7 @@ class TruncatedEstimate(SampledSyndromes):
             errors = errors + xp.outer(unsure.clip(0, errors[:, 0]), classes == 1)
         winners = np.broadcast_to(classes == 0, errors.shape)
         moved = replace(sums.outcomes, chis=forms.diagonal_matrix(errors), winners=winners)
-        terms = abs(replace(sums, outcomes=moved).failure_terms)
-        terms += abs(primal(sums.failure_terms)) * self.biases.weights
-        bias = xp.asarray(sums.draws.total(terms))
-        return plain_number(error_share(bias, primal(self.infidelity)))
+        return replace(sums, outcomes=moved)
 
     @property
     def average(self) -> Channel:
