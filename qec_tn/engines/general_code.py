@@ -29,7 +29,9 @@ from qec_tn.engines.engine import Cost, Engine
 from qec_tn.network.run import state_vectors
 from qec_tn.noise.on_sites import Changes, SiteNoise
 from qec_tn.problem import Problem
+from qec_tn.results.listings import Listing
 from qec_tn.results.means import Metric
+from qec_tn.results.selection import Ledger
 from qec_tn.results.solution import ClassTotals, Solution, pytree
 from qec_tn.results.summary import MAX_ROWS, Summary
 from qec_tn.symmetry.spaces import Syndrome
@@ -205,6 +207,20 @@ class OutcomeChannels(Solution):
         rows = [weights[np.array(each.members)].sum(axis=0) for each in self.outcome_classes]
         summed = namespace(weights).stack(rows)
         return ClassTotals(summed.sum(axis=1), summed[:, 1:].sum(axis=1))
+
+    def ledger(self) -> Ledger:
+        """What lies in no cospace has no outcome, and so is rejected."""
+        chis = on_host(self.chis)
+        weights = forms.diagonal(chis)
+        return Ledger(
+            Listing.of_numbers(len(chis)),
+            weights.sum(axis=1),
+            weights[:, 1:].sum(axis=1),
+            lambda mask: chis[mask].sum(axis=0),
+            lambda _: (self.error, self.error),
+            floors=lambda: self.error / len(chis),
+            rest=self.outside,
+        )
 
     def mean(self, metric: Metric) -> float:
         return float(metric(on_host(self.chis)).sum())
