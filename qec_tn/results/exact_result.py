@@ -9,7 +9,7 @@ from typing import Self, TypeVar, cast
 import jax
 import numpy as np
 
-from qec_tn._util.arrays import Scalar, is_traced, on_host, remembered
+from qec_tn._util.arrays import Array, Scalar, is_traced, on_host, remembered
 from qec_tn._util.budget import format_count
 from qec_tn._util.errors import UnavailableError
 from qec_tn.channels import metrics
@@ -140,6 +140,21 @@ class ExactResult(CircuitParts, Summarized, Result):
                 "result. Under jax.jit, jax.grad or jax.vmap, use postselected on a fixed list."
             )
         return curve_of(title_of(self.code), self._solution.groups())
+
+    @property
+    def recovery_kraus(self) -> Array:
+        """With `decoder="sdp"`, the Kraus operators R of the recovery, along the first axis.
+
+        Each maps the physical space to the logical one, and the sum of R† R is the identity.
+
+        Examples:
+            >>> import qec_tn as qec
+            >>> damping = qec.noise.amplitude_damping(0.1)
+            >>> best = qec.logical_noise(qec.codes.leung(), damping, decoder="sdp")
+            >>> best.recovery_kraus.shape[1:]
+            (2, 16)
+        """
+        return self._each("recovery_kraus")
 
     def compressed_decoder(self) -> CompressedDecoder:
         """A decoder that gives `recovery` from the representatives' recoveries and the group."""

@@ -150,6 +150,9 @@ class Solution(ABC):
     def compressed_decoder(self) -> CompressedDecoder:
         self.lacks("compressed decoder", "Run a stabilizer code of one level, or code.flatten().")
 
+    def recovery_kraus(self) -> Array:
+        self.lacks("Kraus operators of a recovery", "Run a GeneralCode with decoder='sdp'.")
+
     def levels(self) -> tuple[Channel, ...]:
         self.lacks("channel for each level", "Pass decoder=LevelByLevel().")
 

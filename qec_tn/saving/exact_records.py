@@ -20,7 +20,7 @@ from qec_tn.codes.memory import Memory
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.decoders.level_by_level import LevelByLevel
-from qec_tn.decoders.lookup import DecoderLike, table_for
+from qec_tn.decoders.lookup import DecoderLike, is_named, table_for
 from qec_tn.engines.classes.job import space_for
 from qec_tn.engines.engine import takers
 from qec_tn.engines.registry import ENGINES, solve
@@ -238,6 +238,10 @@ class _Stored(Solution):
 
     def recovery(self, syndrome: Syndrome) -> str:
         return self.rerun.recovery(syndrome)
+
+    def recovery_kraus(self) -> Array:
+        is_sdp = is_named(self._problem.decoder, "sdp")
+        return self.rerun.recovery_kraus() if is_sdp else super().recovery_kraus()
 
     def class_index(self, syndrome: Syndrome) -> int:
         return self.rerun.class_index(syndrome)

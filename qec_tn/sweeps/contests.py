@@ -54,7 +54,7 @@ class _Contest(ABC):
         self.problem, self._family = _single(problem), family
         self.warnings: set[str] = set()
         self.facts = [("code", format_code(problem.code))]
-        if "GeneralCode" not in problem.features:
+        if "GeneralCode" not in problem.features or "decoder" in problem.features:
             is_named = isinstance(problem.decoder, str | LevelByLevel)
             self.facts.append(("decoder", str(problem.decoder) if is_named else "custom"))
 

@@ -10,6 +10,7 @@ import numpy as np
 from qec_tn._util.arrays import Array, Scalar
 from qec_tn._util.devices import Devices, working_on
 from qec_tn._util.errors import UnsupportedError
+from qec_tn.decoders.lookup import is_named
 from qec_tn.engines.concatenated.deep import DeepSampling
 from qec_tn.engines.engine import Cost
 from qec_tn.engines.kinks import checked_slopes, chooses_by_noise, has_kink
@@ -132,8 +133,9 @@ class Evaluation:
 
     @property
     def _is_batched(self) -> bool:
-        """An experiment takes shortcuts that need the noise's values."""
-        return self.problem.sampling is None and self.grid.is_traceable and not self.problem.kinds
+        """An experiment's shortcuts need the noise's values, as a semidefinite program does."""
+        needs_values = self.problem.kinds or is_named(self.problem.decoder, "sdp")
+        return self.problem.sampling is None and self.grid.is_traceable and not needs_values
 
     @property
     def _has_bounds(self) -> bool:
