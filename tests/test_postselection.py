@@ -171,6 +171,14 @@ def test_a_subsystem_code_equals_its_conditional_channels():
     require_same(result.postselected("weight<=1"), *reference(ptms, lambda s: s.count("1") <= 1))
 
 
+@pytest.mark.parametrize("decoder", ["clifford", "unitary"])
+def test_logical_gates_equal_their_conditional_channels(rng, decoder):
+    result = qec.logical_noise(codes.five_qubit(), noise.rotation(0.9, (1, 1, 1)), decoder=decoder)
+    ptms = {s: result.conditional(s).ptm for s in dense.syndromes(result.code)}
+    for accept, function in forms_of_accept(rng, list(ptms)):
+        require_same(result.postselected(accept), *reference(ptms, function))
+
+
 @pytest.mark.parametrize("decoder", ["optimal", qec.LevelByLevel()], ids=["soft", "hard"])
 def test_concatenated_codes_equal_dense_matrices(rng, decoder):
     code = qec.concatenate(qec.StabilizerCode(["XX"]), codes.three_qubit())
@@ -286,6 +294,7 @@ def jobs_with_slopes():
             {"readout": readout, "max_weight": 1},
             ["000000", "100000"],
         ),
+        "gates": (three, generic, {"decoder": "unitary"}, ["00", "10"]),
         "cosets": (five, damping, {"method": "cosets"}, "weight<=1"),
         "few": (codes.repetition(12), noise.bit_flip, {"method": "cosets"}, "trivial"),
         "soft": (nested, damping, {}, "trivial"),
