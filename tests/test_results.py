@@ -19,6 +19,7 @@ from qec_tn.network.build.chi import plan_network
 THREE, FLIP = codes.three_qubit(), noise.bit_flip(0.1)
 NINE, SOURCE = qec.concatenate(THREE, THREE), Path(qec.__file__).parent
 OF_EXPERIMENTS = {"round_channel", "error_per_round", "firing_rates", "observable_flips"}
+OF_EXPERIMENTS |= {"recovery_kraus"}  # And what only the semidefinite program has.
 # Each engine's job, and the attributes that it cannot give beside those of memories and circuits.
 JOBS = {
     "classes": (THREE, {}, {"levels"}),
