@@ -145,6 +145,7 @@ def test_a_symmetric_encoder_has_no_gradient(rng):
         assert left - 1e-5 > jax.grad(infidelity)(0.0) > right + 1e-5
 
 
+@pytest.mark.slow
 def test_slopes_at_an_edge_and_at_a_tie():
     slope = jax.grad(lambda p: best(THREE, noise.bit_flip(p)).infidelity)
     assert [slope(p) for p in (0.0, 1e-4, 1.0)] == approx([0, 6e-4 * (1 - 1e-4), 0], abs=1e-8)
@@ -169,6 +170,7 @@ def test_slopes_that_would_be_wrong_are_refused():
     for function in (
         jax.grad(lambda p: result(p).average.ptm[1, 1]),
         jax.grad(lambda p: result(p).recovery_kraus.real.sum()),
+        jax.grad(lambda p: result(p).postselected([0]).infidelity),
         jax.grad(jax.grad(lambda p: result(p).infidelity)),
         jax.hessian(lambda p: result(p).infidelity),
     ):

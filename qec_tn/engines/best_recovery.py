@@ -22,6 +22,7 @@ from qec_tn.network.run import state_vectors
 from qec_tn.noise.nearby import concrete
 from qec_tn.noise.on_sites import Changes
 from qec_tn.problem import Problem
+from qec_tn.results.selection import Ledger
 from qec_tn.results.solution import ClassTotals, Solution, pytree
 from qec_tn.results.summary import Summary
 from qec_tn.symmetry.spaces import Syndrome
@@ -191,6 +192,10 @@ class BestRecovery(OutcomeChannels):
     def totals(self) -> ClassTotals:
         self._require_fixed()
         return super().totals()
+
+    def ledger(self) -> Ledger:
+        self._require_fixed()
+        return super().ledger()
 
     def summary(self) -> Summary:
         summary = super().summary()
