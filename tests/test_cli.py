@@ -151,7 +151,7 @@ def test_the_list_has_every_name_with_its_arguments(cli):
 
 @pytest.mark.parametrize("option", ["decoder", "method"])
 def test_every_listed_choice_runs(cli, option):
-    for choice in set(getattr(vocabulary, f"{option.upper()}S")) - {"sdp", "clifford", "unitary"}:
+    for choice in set(getattr(vocabulary, f"{option.upper()}S")) - {"sdp"}:
         record = json.loads(
             cli(f"run three_qubit --noise bit_flip:0.1 --{option} {choice} --json")[1]
         )

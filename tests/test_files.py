@@ -165,7 +165,7 @@ def test_a_newer_file_and_a_pickle_are_refused(tmp_path):
                 np.save(member, np.array([{}], dtype=object))
 
     for version, message in (
-        (4, r"new\.qec has format 4"),
+        (5, r"new\.qec has format 5"),
         (1, r"new\.qec is damaged.*allow_pickle"),
     ):
         write(version)

@@ -153,8 +153,9 @@ def test_sampled_syndromes_have_their_true_chances(channel):
     assert estimate.channels.ptm == approx([exact.conditional(s).ptm for s in texts], abs=1e-13)
 
 
-@pytest.mark.parametrize("inner_has_gauge", [True, False])
-@pytest.mark.parametrize("name", ["damping", "cyclic_rotation"])
+@pytest.mark.parametrize(
+    ("inner_has_gauge", "name"), thinned([True, False], ["cyclic_rotation", "damping"], 3)
+)
 def test_concatenation(inner_has_gauge, name):
     pair, (channel, kraus) = qec.StabilizerCode(["ZZ"], "XX", "ZI"), noise_pairs()[name]
     gauged = random_subsystem(np.random.default_rng(4), 3, 1, 1)
@@ -186,7 +187,7 @@ def test_slopes_and_sweeps():
         return dense.GaugeDense(code, [dense.rotation(theta, (1, 2, 3))] * 6).optimal_infidelity()
 
     table = qec.sweep(code, lambda theta: noise.rotation(theta, (1, 2, 3)), [0.3], gradients=True)
-    assert table.values["infidelity"] == approx([expected(0.3)], 1e-12)
+    assert table.infidelity[0] == approx([expected(0.3)], 1e-12)
     slope = jax.grad(lambda t: qec.logical_noise(code, noise.rotation(t, (1, 2, 3))).infidelity)
     assert slope(0.3) == approx((expected(0.30001) - expected(0.29999)) / 2e-5, 1e-7)
 

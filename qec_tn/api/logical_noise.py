@@ -39,13 +39,15 @@ def logical_noise(
     decode. It works under `jax.grad`, `jax.jit` and `jax.vmap`.
 
     Args:
-        code: A `StabilizerCode`, a concatenation of them, a `GeneralCode`, a `Memory` or a
-            `Circuit`.
+        code: A `StabilizerCode`, a `SubsystemCode`, a concatenation of them, a `GeneralCode`, a
+            `Memory` or a `Circuit`.
         noise: One channel for every qubit, a list with one for each, `noise.local` or
             `noise.mixture`. For a `Circuit`, a dictionary of those by gate, tag or 'TICK'.
         decoder: 'optimal', 'min_weight', 'css', 'matching', a list with one recovery for each
             syndrome, or a function from a syndrome such as '0101' to its recovery. For a
             concatenated code 'optimal' is soft decoding, and `LevelByLevel(decoder)` is hard.
+            'clifford' and 'unitary' add the best logical gate to the optimal recovery. For a
+            `GeneralCode`, 'sdp' is the best recovery of all. It cannot run under `jit` or `vmap`.
         reduce: Contract one syndrome of each symmetry class. False contracts all of them, and gives
             the same result.
         readout: Errors in reading the syndrome. What they leave outside the code space counts as

@@ -21,6 +21,7 @@ from qec_tn._util.shapes import Process
 from qec_tn.decoders import optimal
 from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.engines.classes.class_channels import ClassChannels
+from qec_tn.engines.classes.gated import GatedChannels
 from qec_tn.engines.classes.per_class import Classes
 from qec_tn.engines.misreports import misreports, spread
 from qec_tn.network.run.rounding import error_per_term
@@ -69,6 +70,9 @@ class ReadoutChannels(Solution):
     def recovery(self, syndrome: Syndrome) -> str:
         return self.ideal.recovery(syndrome)
 
+    def gate(self, syndrome: Syndrome) -> Array:
+        return self.ideal.gate(syndrome)
+
     def compressed_decoder(self) -> CompressedDecoder:
         return self.ideal.compressed_decoder()
 
@@ -87,6 +91,11 @@ class ReadoutChannels(Solution):
 
     @remembered
     def after_ideal_round(self) -> Array:
+        if isinstance(self.ideal, GatedChannels):
+            self.lacks(
+                "next round, since a logical gate is not defined outside the code space",
+                "Take decoder='optimal'.",
+            )
         if self.is_partial:
             raise UnavailableError(
                 "A misreading can report any syndrome, so the next round needs them all. Leave out "

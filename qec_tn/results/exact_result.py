@@ -115,6 +115,16 @@ class ExactResult(CircuitParts, Summarized, Result):
         """
         return self._solution.recovery(cast(Syndrome, syndrome))
 
+    def logical_gate(self, syndrome: Syndrome) -> Array:
+        """The matrix that 'clifford' or 'unitary' applies after the recovery, up to a phase.
+
+        It acts on the logical qubit. For any other decoder it is the identity.
+
+        Args:
+            syndrome: Such as "0101", with one bit for each stabilizer.
+        """
+        return self._each("gate", syndrome)
+
     def postselected(self, accept: Accept) -> PostselectedResult:
         """The logical noise of the runs whose reported syndrome is accepted, and their chance.
 

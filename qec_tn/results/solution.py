@@ -150,6 +150,11 @@ class Solution(ABC):
     def compressed_decoder(self) -> CompressedDecoder:
         self.lacks("compressed decoder", "Run a stabilizer code of one level, or code.flatten().")
 
+    def gate(self, syndrome: Syndrome) -> Array:
+        """The logical unitary after the recovery."""
+        self.recovery(syndrome)  # It checks the syndrome.
+        return np.eye(self.dimension, dtype=complex)
+
     def recovery_kraus(self) -> Array:
         self.lacks("Kraus operators of a recovery", "Run a GeneralCode with decoder='sdp'.")
 

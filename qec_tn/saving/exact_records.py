@@ -243,6 +243,9 @@ class _Stored(Solution):
         is_sdp = is_named(self._problem.decoder, "sdp")
         return self.rerun.recovery_kraus() if is_sdp else super().recovery_kraus()
 
+    def gate(self, syndrome: Syndrome) -> Array:
+        return self.rerun.gate(syndrome)
+
     def class_index(self, syndrome: Syndrome) -> int:
         return self.rerun.class_index(syndrome)
 

@@ -81,6 +81,9 @@ class GatedChannels(ClassChannels):
     def _member_blocks(self, labels: np.ndarray, cliffords: np.ndarray, choices: Array) -> Array:
         return self._each(gates.after_best, super()._member_blocks(labels, cliffords, choices))
 
+    def _even_shares(self) -> Array:
+        return np.tile(np.eye(4)[0], (len(self.orbits.sizes), 1))
+
     def _evenly_split_chi(self) -> Array:
         chis = self._each(gates.after_all_best, self._blocks())
         total = blocks.weighted_sum(Structure.GENERAL, self.orbits.counts, chis)

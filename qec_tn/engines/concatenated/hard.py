@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from qec_tn._util.arrays import Scalar, is_traced, namespace, on_host, primal
+from qec_tn._util.arrays import Array, Scalar, is_traced, namespace, on_host, primal
 from qec_tn._util.budget import format_count
 from qec_tn._util.errors import UnavailableError
 from qec_tn._util.shapes import Process
@@ -14,13 +14,16 @@ from qec_tn.channels import blocks
 from qec_tn.channels.channel import Channel, ChiChannel
 from qec_tn.channels.traits import ALL_PAULIS, Structure
 from qec_tn.codes.concatenated import concatenate, lifted, split_syndrome
+from qec_tn.decoders.gates import GATE_DECODERS
+from qec_tn.decoders.lookup import is_named
 from qec_tn.engines.chosen import channels_after
+from qec_tn.engines.classes.gated import GatedChannels
 from qec_tn.engines.engine import Cost, Engine, cost_by, in_turn, solution_by
 from qec_tn.network.build.generators import upper_shapes
 from qec_tn.noise.faults import parts_of
-from qec_tn.noise.nesting import Nesting, Tree, block_noise, placed
+from qec_tn.noise.nesting import Tree, block_noise, placed
 from qec_tn.noise.passed_up import PassedUp
-from qec_tn.problem import Problem
+from qec_tn.problem import Problem, nesting_on
 from qec_tn.results.means import Metric
 from qec_tn.results.rules import Rule
 from qec_tn.results.selection import Ledger, Selection
@@ -85,6 +88,8 @@ def _blocks_of(problem: Problem, level: int, channels: Sequence[Channel]) -> lis
 
 def _switch_sets(problem: Problem) -> list[frozenset[int]]:
     """Of the channels that leave each level."""
+    if any(is_named(each, *GATE_DECODERS) for each in problem.decoders):
+        return [ALL_PAULIS] * len(problem.levels)  # A gate can turn about any axis.
     shapes = upper_shapes(problem.levels, problem.nesting)
     return [*(shape.switch_sets[0] for shape in shapes), ALL_PAULIS]
 
@@ -113,8 +118,10 @@ class HardChannels(Solution):
         return (*map(self._leaving, range(len(self.solved) - 1)), self.as_channel(self.average()))
 
     def conditional(self, syndrome: Syndrome) -> Process:
+        if len(self.solved) == 1:
+            return self.solved[0][0].conditional(syndrome)
         noise = [self.channels[part] for part in ([0] if self.is_iid else placed(self.tree, -1))]
-        nesting = Nesting(noise[0] if self.is_iid else noise, self._lengths)
+        nesting = nesting_on(self.code.levels, noise[0] if self.is_iid else noise)
         # Under `grad` the noise's values are known, and they fix the recovery.
         still = jax.tree.map(primal, self) if is_traced(self.infidelity) else self
         paulis = still._recovery(syndrome)[None]  # noqa: SLF001
@@ -122,6 +129,9 @@ class HardChannels(Solution):
 
     def recovery(self, syndrome: Syndrome) -> str:
         return pauli.spell(self._recovery(syndrome))
+
+    def gate(self, syndrome: Syndrome) -> Array:
+        return self.solved[0][0].gate(syndrome) if len(self.solved) == 1 else super().gate(syndrome)
 
     def ledger(self) -> Ledger:
         return self.solved[0][0].ledger() if len(self.solved) == 1 else super().ledger()
@@ -178,6 +188,12 @@ class HardChannels(Solution):
         return blocks.to_channel(blocks.passed_structure(each.structure for each in own), stacked)
 
     def _recovery(self, syndrome: Syndrome) -> np.ndarray:
+        is_gated = any(isinstance(each, GatedChannels) for own in self.solved for each in own)
+        if is_gated and len(self.solved) > 1:
+            self.lacks(
+                "single syndromes where logical gates follow the recoveries",
+                "Read average and levels, or run one level at a time.",
+            )
         number = parse_syndrome(syndrome, self.code.checks)
         return self._block_recovery(len(self.solved) - 1, 0, number)[0]
 

@@ -30,7 +30,7 @@ from qec_tn.engines.memory.quiet_rounds import after_quiet_rounds
 from qec_tn.engines.memory.setting import Setting, objection_to
 from qec_tn.engines.memory.transitions import product_bytes
 from qec_tn.noise.faults import parts_of
-from qec_tn.problem import Problem
+from qec_tn.problem import GATES, Problem
 from qec_tn.results.listings import Listing
 from qec_tn.results.rules import FEWER, Light, Listed, Rule
 from qec_tn.results.selection import Selection
@@ -54,7 +54,7 @@ class RepeatedChannel(Engine):
     def objection(self, problem: Problem) -> str | None:
         setting = Setting(problem)
         if setting.is_each_round and not setting.is_misread:
-            return objection_to(problem, "method", "LevelByLevel")
+            return objection_to(problem, "method", "LevelByLevel", GATES)
         return objection_to(problem) or _HISTORY_ENGINE
 
     def cost(self, problem: Problem) -> Cost:
@@ -116,6 +116,9 @@ class RepeatedChannels(MemorySolution):
 
     def recovery(self, syndrome: Syndrome) -> str:
         return self.once.recovery(syndrome)
+
+    def gate(self, syndrome: Syndrome) -> Array:
+        return self.once.gate(syndrome)
 
     @remembered
     def one_round(self) -> Round:

@@ -7,6 +7,8 @@ from typing import cast
 import numpy as np
 
 from qec_tn._util.arrays import Array, namespace
+from qec_tn.channels.traits import Structure
+from qec_tn.codes.concatenated import has_gauge
 from qec_tn.codes.memory import Memory
 from qec_tn.codes.stabilizer import StabilizerCode
 from qec_tn.decoders.lookup import is_optimal
@@ -15,7 +17,8 @@ from qec_tn.engines.classes.per_class import Classes
 from qec_tn.engines.memory.filtering import Round
 from qec_tn.engines.memory.history_decoders import Choose, history_decoder, is_matching
 from qec_tn.engines.memory.transitions import TransitionJob, transition_job
-from qec_tn.problem import Problem
+from qec_tn.noise.model import is_correlated, structures_of
+from qec_tn.problem import GATES, Problem
 
 _TAKEN = ("Memory", "readout", "decoder", "reduce", "symmetries", "correlated noise")
 
@@ -24,7 +27,26 @@ def objection_to(problem: Problem, *more: str) -> str | None:
     extra = problem.beyond(*_TAKEN, *more)
     if extra == "syndromes":
         return "A Memory has histories. Use conditional on a result, or the channels of a sample."
+    if extra == GATES:
+        return (
+            "A logical gate is not defined outside the code space, so logical gates need a Memory "
+            "with correct='each_round', no readout and no shots. Pass decoder='optimal'."
+        )
+    if extra is None and _remembers_gauge(problem):
+        return (
+            "Under this noise the gauge qubits of a SubsystemCode carry a state from round to "
+            "round, which a Memory does not follow. Give Pauli noise, such as noise.twirled(), or "
+            "fix the gauge in a StabilizerCode."
+        )
     return extra and f"This Memory cannot take {extra}. Leave it out."
+
+
+def _remembers_gauge(problem: Problem) -> bool:
+    once = Setting(problem).once
+    if not has_gauge(once.code):
+        return False
+    models = [once.model] if is_correlated(once.noise) else once.nesting.first_level
+    return any(structures_of(each) != {Structure.PAULI} for each in models)
 
 
 @dataclass(eq=False)

@@ -31,7 +31,8 @@ from qec_tn.engines.sampled.weighted import WeightedSums
 from qec_tn.network.run.bhattacharyya import failure_bound
 from qec_tn.network.run.rounding import error_per_term
 from qec_tn.noise.faults import Locations, parts_of
-from qec_tn.noise.model import MixtureModel, Noise, NoiseModel, model_of
+from qec_tn.noise.model import MixtureModel, Noise, NoiseModel
+from qec_tn.problem import model_on
 from qec_tn.results.estimate import MIN_EFFECTIVE, Estimate, fingerprint, plain_number
 from qec_tn.results.listings import Listing
 from qec_tn.results.means import Metric, SampledMean
@@ -57,6 +58,8 @@ class Basis(NamedTuple):
     ceiling: float
     reach: tuple[np.ndarray, ...] | None
     budget: Budget
+    # The decoder's name, if it applies logical gates.
+    gates: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +167,7 @@ class SampledSyndromes(Estimate):
             raise ValueError(
                 "A run that was saved in format 1 lacks what reweighting needs. Sample again."
             )
-        model = model_of(reusable(noise), code.n)
+        model = model_on(code, reusable(noise))
         valid = stays_within(basis.reach, code.tableau, model)
         outcomes, contractions = self._outcomes_under(model)
         sums = replace(sums, outcomes=replace(outcomes, chis=nan_unless(valid, outcomes.chis)))
@@ -176,7 +179,9 @@ class SampledSyndromes(Estimate):
         code, budget, draws = self.code, self.basis.budget, self.sums.draws
         orbits = sampled_orbits(code, model, draws.keys, draws.repeated, budget)
         recoveries = self.sums.outcomes.recoveries
-        found = outcomes_of(code, model, draws.keys, orbits, lambda: recoveries, budget)
+        found = outcomes_of(
+            code, model, draws.keys, orbits, lambda: recoveries, budget, self.basis.gates
+        )
         return found, len(orbits.sizes)
 
     def _ceiling_under(self, model: NoiseModel | MixtureModel) -> float:
@@ -236,6 +241,7 @@ class SampledSyndromes(Estimate):
             min(own.ceiling, theirs.ceiling),
             None if theirs.reach is None else own.reach,
             own.budget,
+            own.gates,
         )
         sums = self.sums.joined(other.sums, own.budget)
         merged = replace(super().merged(other), sums=sums, basis=basis)

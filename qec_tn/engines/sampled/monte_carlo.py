@@ -122,7 +122,9 @@ class Sampler:
         code, model = self._code, self._model
         ceiling = optimal_ceiling(code, model) if self._name == "optimal" else 1.0
         reach = reach_of(code.tableau, model)
-        return Basis(self._importance, self._design.covers_decoder, ceiling, reach, self._budget)
+        return Basis(
+            self._importance, self._design.covers_decoder, ceiling, reach, self._budget, self._gates
+        )
 
     @cached_property
     def _settings(self) -> tuple[object, ...]:
