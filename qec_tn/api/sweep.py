@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 
 import jax
+import numpy as np
 from jaxtyping import ArrayLike
 
 from qec_tn._util.arrays import reusable
@@ -19,6 +20,7 @@ from qec_tn.noise.model import Noise
 from qec_tn.noise.readout import Readout
 from qec_tn.problem import Bond, Problem, Sampling, Truncation
 from qec_tn.results.estimate import warn_of
+from qec_tn.results.rules import Accept, rule_for
 from qec_tn.sweeps.driver import run_sweep
 from qec_tn.sweeps.evaluation import Evaluation
 from qec_tn.sweeps.grid import Grid, named_codes
@@ -33,6 +35,7 @@ def sweep(
     *,
     decoder: DecoderLike | LevelByLevel = "optimal",
     gradients: bool = False,
+    accept: Accept | None = None,
     reduce: bool = True,
     readout: Readout | None = None,
     max_weight: int | None = None,
@@ -62,6 +65,9 @@ def sweep(
             points run one by one.
         grid: The values of each parameter, by name. A plain list serves a family of one parameter.
         gradients: Also give the slope in each parameter, and with `shots` its standard error.
+        accept: Keep the runs that `ExactResult.postselected` would. The infidelity, its bounds and
+            its slopes are then given acceptance, and NaN where no run is kept. It adds
+            'acceptance', and with `shots` 'stderr_acceptance'.
         max_weight: As for `logical_noise`. It adds the bounds 'lower' and 'upper'.
         shots: Use `sample` at each point, with `seed`, `importance`, `rtol` and `exact_levels`. It
             adds 'stderr', and the result's `trusted` tells where that can be trusted.
@@ -80,9 +86,21 @@ def sweep(
     sampling = Sampling.of(shots, seed, importance, rtol, exact_levels)
     options = (reusable(decoder), reduce, readout, max_weight, method, symmetries, sampling, None)
     truncation = Truncation.of(bond, bond_rtol, coherences=False)
+    if accept is not None and rtol is not None:
+        raise UnsupportedError(
+            "rtol stops by the infidelity of all runs, and not by that of the accepted ones. With "
+            "accept, give shots alone."
+        )
+    if accept is not None and (taken := {"acceptance", "stderr_acceptance"} & set(points.axes)):
+        raise ValueError(f"With accept, {min(taken)!r} names a result. Rename that grid axis.")
+    accept = reusable(accept)
     evaluations = {
         name: Evaluation(
-            points, number, Problem(code, (), budget, *options, truncation), bool(gradients)
+            points,
+            number,
+            Problem(code, (), budget, *options, truncation),
+            bool(gradients),
+            None if accept is None else rule_for(accept, code),
         )
         for number, (name, code) in enumerate(named.items())
     }
@@ -105,5 +123,8 @@ def sweep(
             warnings.warn(
                 f"The optimal decoder's choice is tied {where}, {TIE_ADVICE}", stacklevel=2
             )
+    if accept is not None and (empty := np.isnan(result.infidelity).sum()):
+        message = f"No run was accepted at {empty:,} point(s), so their infidelity is NaN."
+        warnings.warn(message, stacklevel=2)
     warn_of(doubts)
     return result

@@ -1,5 +1,6 @@
 """Which reports a user accepts: the light ones, those of a list, or those that pass a function."""
 
+import hashlib
 import math
 import re
 from abc import ABC, abstractmethod
@@ -23,8 +24,8 @@ Accept = str | int | Iterable[object] | Callable[..., object]
 FEWER = "Accept fewer, as with 'trivial', 'weight<=1' or a short list."
 # One call of a user's function takes as long as so many operations.
 _CALL_OPERATIONS = 30_000
-# Up to so many bits, it is quick to ask a function about every report.
-_FEW_BITS = 14
+# Up to so many bits, a function is asked about every report: in passing, and for a checkpoint.
+_FEW_BITS, _FINGERPRINT_BITS = 14, 20
 _LIGHT = re.compile(r"\s*(?:trivial|weight\s*<=\s*([0-9]{1,9}))\s*")
 _FORMS = "'trivial', a limit such as 'weight<=1', a list of syndromes or a function"
 
@@ -52,6 +53,10 @@ class Rule(ABC):
         """Whether the masked rows, which are distinct, are all that it accepts."""
         checks = listing.checks
         return checks is None or self.count(checks, listing.length) == int(mask.sum())
+
+    def fingerprint(self, code: object, budget: Budget) -> str | None:
+        """Tells it from any other rule for this code. None if that would take too long."""
+        return str(self)
 
     @abstractmethod
     def _members(self, checks: int, budget: Budget, length: int) -> np.ndarray: ...
@@ -114,6 +119,10 @@ class Listed(Rule):
     def count(self, checks: int, length: int = 1) -> int:
         return sum(len(each) == length for each in self.reports)
 
+    def fingerprint(self, code: object, budget: Budget) -> str:
+        text = ",".join(" ".join(map(hex, each)) for each in self.reports)
+        return hashlib.sha256(text.encode()).hexdigest()
+
     def _members(self, checks: int, budget: Budget, length: int) -> np.ndarray:
         numbers = [number for each in self.reports if len(each) == length for number in each]
         return gf2.from_masks(numbers, checks).reshape(len(numbers) // length, length, checks)
@@ -148,6 +157,16 @@ class Asked(Rule):
     def _members(self, checks: int, budget: Budget, length: int) -> np.ndarray:
         listing = Listing.of_all(checks, length)
         return listing.bits(np.flatnonzero(self.mask(listing, budget)))
+
+    def fingerprint(self, code: object, budget: Budget) -> str | None:
+        if isinstance(code, GeneralCode):
+            listing = Listing.of_numbers(len(code.recoveries or [None]))
+        else:
+            checks, length = checks_of(code), 1 + code.counts[0] if isinstance(code, Memory) else 1
+            if checks * length > _FINGERPRINT_BITS:
+                return None
+            listing = Listing.of_all(checks, length)
+        return hashlib.sha256(self.mask(listing, budget).tobytes()).hexdigest()
 
     def _ask(self, report: Report) -> object:
         answer: Any = self._function(report)

@@ -4,6 +4,7 @@ It is an SQLite database, so every write is atomic and two processes can share i
 `settings(name, value)` and `points(code, point, numbers)`, with values and numbers as JSON.
 Format 1 lacks the settings `importance` and `rtol`. Its shots were plain, and stay so. Format 3
 adds the setting `bond`. It also lets `sample` keep its networks, each under a hash of its inputs.
+Format 4 adds the setting `accept`, under which the points have other numbers.
 """
 
 import json
@@ -15,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _APPLICATION_ID = int.from_bytes(b"QECS")
 _TABLES = (
     "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",

@@ -81,7 +81,17 @@ def _settings(named: dict[str, Evaluation]) -> dict[str, object]:
         raise UnsupportedError(
             "A checkpoint cannot tell this decoder from another function. Leave out checkpoint."
         )
+    rules = [
+        each.rule and each.rule.fingerprint(each.problem.code, problem.budget)
+        for each in named.values()
+    ]
+    if first.rule and None in rules:
+        raise UnsupportedError(
+            "With so many syndromes, a checkpoint cannot tell this accept from another function. "
+            "Give a list or a limit such as 'weight<=1', or leave out checkpoint."
+        )
     return shots | {
+        "accept": first.rule and rules,
         "max_weight": problem.max_weight,
         "codes": [[name, _code_key(each.problem)] for name, each in named.items()],
         "grid names": [[name, len(axis)] for name, axis in grid.axes.items()],

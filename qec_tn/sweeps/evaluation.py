@@ -1,5 +1,6 @@
 """The numbers of one code at many points of a grid."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,8 +19,9 @@ from qec_tn.engines.registry import cost_of, solve
 from qec_tn.network.run.batches import batch_shape, map_batches
 from qec_tn.network.run.threads import in_threads, thread_count
 from qec_tn.noise.model import Noise
-from qec_tn.noise.nearby import coincidences
+from qec_tn.noise.nearby import coincidences, concrete
 from qec_tn.problem import Problem
+from qec_tn.results.rules import Asked, Rule
 from qec_tn.results.solution import Solution
 from qec_tn.sweeps.grid import Grid
 from qec_tn.sweeps.point_estimate import sampled_row
@@ -42,15 +44,18 @@ class Evaluation:
     number: int
     problem: Problem
     gradients: bool
+    rule: Rule | None = None
 
     @property
     def columns(self) -> list[str]:
         slopes = [f"d_infidelity_d_{axis}" for axis in self.grid.axes] * self.gradients
+        kept = ["acceptance"] * (self.rule is not None)
         if (sampling := self.problem.sampling) is None:
-            return ["infidelity"] + ["lower", "upper"] * self._has_bounds + slopes
+            return ["infidelity", *kept] + ["lower", "upper"] * self._has_bounds + slopes
+        kept += [f"stderr_{name}" for name in kept]
         errors = [f"stderr_{name}" for name in slopes]
         errors += ["truncation_error"] * (self.problem.truncation is not None)
-        return ["infidelity", "stderr", *slopes, *errors] + ["trusted"] * sampling.importance
+        return ["infidelity", "stderr", *kept, *slopes, *errors] + ["trusted"] * sampling.importance
 
     def cost(self) -> Cost:
         """Of one point. It raises if the job would be refused."""
@@ -74,6 +79,11 @@ class Evaluation:
                 "Sampling a concatenated code gives no slopes. Sweep code.flatten(), or leave out "
                 "gradients or shots."
             )
+        if self.rule is not None and costs[0].method == DeepSampling.name:
+            raise UnsupportedError(
+                "Sampling a concatenated code keeps no syndromes to accept. Sweep code.flatten(), "
+                "or leave out accept or shots."
+            )
         return costs[0]
 
     def run(self, pending: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -93,7 +103,10 @@ class Evaluation:
         memory = cost.peak_memory * (_GRADIENT_MEMORY if self.gradients else 1)
         shape = batch_shape(count, memory, budget.memory, outer)
         threads = thread_count(shape, cost.operations, memory, budget.memory, devices)
-        key = (key_of(self.problem), self.gradients, outer, inner)
+        # A function may answer differently in the next sweep, so it gets a program of its own.
+        rule = self.rule
+        accept = rule if isinstance(rule, Asked | None) else rule.fingerprint(None, budget)
+        key = (key_of(self.problem), self.gradients, outer, inner, accept)
 
         def of_vectors(noise: Keyed[Noise], vectors: Array) -> list[np.ndarray]:
             of_batch = jax.vmap(partial(self._of_vector, noise.function, inner))
@@ -122,7 +135,10 @@ class Evaluation:
         counts, devices = coincidences(points), self.problem.budget.devices
 
         def probe(number: int, at: Array) -> tuple[Array, bool]:
-            return at, has_kink(self._under(self.grid.noise_at(at), devices), infidelities[number])
+            own, centre = self._under(self.grid.noise_at(at), devices), infidelities[number]
+            if self.rule is not None:  # The search compares with the infidelity of all runs.
+                centre = solve(replace(own, noise=concrete(own.noise)), Solution).infidelity
+            return at, has_kink(own, centre)
 
         for number in np.argsort(-counts, kind="stable")[:_TIE_SUSPECTS]:
             point = (points[number],)
@@ -135,6 +151,8 @@ class Evaluation:
     def _is_batched(self) -> bool:
         """An experiment's shortcuts need the noise's values, as a semidefinite program does."""
         needs_values = self.problem.kinds or is_named(self.problem.decoder, "sdp")
+        # So do the recoveries of chosen syndromes, level by level.
+        needs_values = needs_values or (self.rule is not None and self.problem.is_level_by_level)
         return self.problem.sampling is None and self.grid.is_traceable and not needs_values
 
     @property
@@ -146,17 +164,24 @@ class Evaluation:
         budget = self.problem.budget._replace(devices=devices, asked=asked)
         return replace(self.problem, noise=noise, budget=budget)
 
-    def _values(self, noise: Noise, devices: Devices) -> tuple[Array, list[Array]]:
-        """The infidelity, and any bounds."""
-        solution = solve(self._under(noise, devices), Solution)
-        return solution.infidelity, list(solution.bounds()) if self._has_bounds else []
+    def _values(self, noise: Noise, devices: Devices) -> tuple[Scalar, list[Scalar]]:
+        return self._figures(solve(self._under(noise, devices), Solution))
+
+    def _figures(self, solution: Solution) -> tuple[Scalar, list[Scalar]]:
+        """The infidelity, and any acceptance and bounds."""
+        if self.rule is None:
+            return solution.infidelity, list(solution.bounds()) if self._has_bounds else []
+        kept = solution.selection(self.rule)
+        for doubt in kept.doubts:
+            warnings.warn(f"Do not trust a point of this sweep: {doubt}", stacklevel=2)
+        return kept.infidelity, [kept.acceptance, *(kept.bounds() if self._has_bounds else ())]
 
     def _of_vector(
         self, noise_of: Callable[[Array], Noise], devices: Devices, vector: Array
     ) -> list[Array]:
         """The values, and then any gradient in the noise's parameters."""
 
-        def values(at: Array) -> tuple[Array, list[Array]]:
+        def values(at: Array) -> tuple[Scalar, list[Scalar]]:
             return self._values(noise_of(at), devices)
 
         if not self.gradients:
@@ -166,13 +191,17 @@ class Evaluation:
     def _one_by_one(self, number: int) -> Sequence[Scalar]:
         point, problem = self.grid.points(np.array([number]))[0], self.problem
 
-        def sloped(at: Array) -> Array:
+        def sloped(at: Array) -> tuple[Scalar, list[Scalar]]:
             own = self._under(self.grid.noise_at(at), ())
-            return checked_slopes(solve(own, Solution), own).infidelity
+            return self._figures(checked_slopes(solve(own, Solution), own))
 
         if problem.sampling is None and self.gradients:
-            return np.hstack(jax.value_and_grad(sloped)(point)).tolist()
+            return np.hstack(
+                jax.tree.leaves(jax.value_and_grad(sloped, has_aux=True)(point))
+            ).tolist()
         if problem.sampling is None:
             return jax.tree.leaves(self._values(self.grid.noise_at(point), problem.budget.devices))
         sampling = problem.sampling.for_part(self.number, number)
-        return sampled_row(replace(problem, sampling=sampling), self.grid, point, self.gradients)
+        return sampled_row(
+            replace(problem, sampling=sampling), self.grid, point, self.gradients, self.rule
+        )

@@ -26,7 +26,7 @@ class Sweep(Summarized):
     Attributes:
         codes: The names of the codes.
         grid: The values of each parameter, by name.
-        values: The arrays by name: "infidelity", and any errors, bounds and gradients.
+        values: The arrays by name: "infidelity", and any acceptance, errors, bounds and gradients.
         trusted: False at sampled points that cannot vouch for their error bars.
     """
 
