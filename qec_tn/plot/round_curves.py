@@ -7,7 +7,6 @@ import numpy as np
 from qec_tn.codes.memory import Memory
 from qec_tn.plot.canvas import add_legend, axes_for
 from qec_tn.results.result import Result
-from qec_tn.results.sampled_result import SampledResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +16,8 @@ def rounds(result: Result, *, label: str | None = None, ax: "Axes | None" = None
     """Logical infidelity against the number of rounds. A sampled one has two standard errors.
 
     Args:
-        result: What `logical_noise` or `sample` returned for a `Memory` with a list of rounds.
+        result: What `logical_noise` or `sample` returned for a `Memory` with a list of rounds,
+            or its `postselected`.
         label: The curve's name in the legend. By default, the memory's own.
         ax: The Matplotlib axes to draw on and return. By default, those of a new figure.
 
@@ -33,8 +33,8 @@ def rounds(result: Result, *, label: str | None = None, ax: "Axes | None" = None
     ax, order = axes_for(ax), np.argsort(memory.counts)
     counts, values = np.array(memory.counts)[order], np.ravel(result.infidelity)[order]
     lines = ax.plot(counts, values, "o-", markersize=3, label=label or memory.title)
-    if isinstance(result, SampledResult):
-        margin = 2 * np.ravel(result.stderr)[order]
+    if np.any(stderr := getattr(result, "stderr", 0)):
+        margin = 2 * np.ravel(stderr)[order]
         ax.vlines(counts, values - margin, values + margin, color=lines[0].get_color())
     is_positive = all(np.min(line.get_ydata()) > 0 for line in ax.lines)
     ax.set(xlabel="rounds", ylabel="logical infidelity", xscale="log")

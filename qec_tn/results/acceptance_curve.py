@@ -79,7 +79,10 @@ class AcceptanceCurve(Summarized):
         axis, at = self._axis(acceptance, rejection)
         vertical, across = (np.interp(at, axis, x) for x in (self.stderr, self.acceptance_stderr))
         near = (self._value(axis, x) for x in (at - 2 * across, at + 2 * across))
-        return float(np.hypot(vertical, max(abs(x - self._value(axis, at)) for x in near) / 2))
+        shift = max(abs(x - self._value(axis, at)) for x in near) / 2
+        # Up to a constant, the failure at a fixed acceptance is the mean of the conditional
+        # infidelities, each capped at the cutoff. Those vary no more than they do uncapped.
+        return float(np.hypot(vertical, min(shift, self.stderr[-1] / (at if at > 0 else 1 + at))))
 
     def accepted_at(
         self, acceptance: float | None = None, *, rejection: float | None = None
@@ -155,7 +158,9 @@ def sampled_curve(title: str, terms: Terms, is_trusted: bool, is_certain: bool) 
         terms, steps.clip(max=len(curve.cutoff) - 1), curve.cutoff
     )
     trusted = is_certain | (is_trusted & trusted)
-    return replace(curve, stderr=stderr, acceptance_stderr=across, trusted=trusted)
+    return replace(
+        curve, title=f"{title}, sampled", stderr=stderr, acceptance_stderr=across, trusted=trusted
+    )
 
 
 def _ranked(title: str, groups: Groups) -> tuple[AcceptanceCurve, np.ndarray]:

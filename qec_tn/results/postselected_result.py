@@ -167,6 +167,8 @@ class PostselectedResult(Summarized, Result):
         notes = [*own.notes, *(f"Do not trust these figures: {doubt}" for doubt in own.doubts)]
         if not np.ndim(own.infidelity):
             lines = [f"acceptance {columns[0][0]}", f"infidelity {columns[1][0]}"]
+            if own.notes:
+                lines.append("bounds {:.12g} and {:.12g}".format(*self.bounds))
             return Summary(title, notes=[*lines, *notes])
         shape = np.shape(own.infidelity)
         labels = ["point", *(", ".join(map(str, index)) for index in np.ndindex(shape))]
