@@ -34,7 +34,7 @@ app = Typer(
 @taking(
     "code noise mix deform decoder reduce levels outer decoding max_weight method readout rounds "
     "correct shots seed importance rtol bond bond_rtol checkpoint memory_budget max_operations "
-    "devices error_budget as_json plot"
+    "devices accept curve error_budget as_json plot"
 )
 def run(
     job: Job,
@@ -47,6 +47,9 @@ def run(
         str | None,
         Option(help="For a circuit: what each gate, tag, qubit or line adds to the failure."),
     ] = None,
+    curve: Annotated[
+        bool, Option(help="Give the infidelity against acceptance, worst syndromes dropped first.")
+    ] = False,
 ) -> None:
     """Print the logical infidelity and the classes of syndromes."""
     job.check_sampling()
@@ -61,19 +64,29 @@ def run(
         raise ValueError("--checkpoint has no effect without --bond.")
     if error_budget is not None and not isinstance(built, qec.Circuit):
         raise ValueError("--error-budget is for a circuit. Give a .stim file, or leave it out.")
+    if (job.accept is not None) + curve + (error_budget is not None) > 1:
+        raise ValueError("Give only one of --accept, --curve and --error-budget.")
+    if job.accept is not None and job.plot and isinstance(built, qec.Circuit):
+        raise ValueError(
+            "A circuit has no channel for --plot to draw after --accept. Plot --curve."
+        )
+    accept = specs.parse_accept(job.accept, built)
     by = specs.parse_choice(error_budget or "gate", "--error-budget", vocabulary.BUDGETS)
     with working() if job.bond is None else nullcontext():  # It shows a bar of its own.
         result = compute(built, channel, **({"checkpoint": checkpoint} if checkpoint else {}))
         budget = cast("qec.ExactResult", result).error_budget(by) if error_budget else None
+        shown = result if accept is None else result.postselected(accept)
+        ranked = result.acceptance_curve() if curve else None
     from qec_tn.cli import reports  # It imports JAX, which help does not wait for.
 
     if job.as_json:
-        record = job.record(code, noise) | {"decoder": job.decoder} | reports.of_result(result)
+        record = job.record(code, noise) | {"decoder": job.decoder} | reports.of_result(shown)
+        record |= {"curve": reports.of_curve(ranked)} if ranked else {}
         print_json(record | ({"error_budget": budget.contributions} if budget else {}))
     else:
-        print(f"{result}\n\n{budget}" if budget else result)
+        print(f"{result}\n\n{budget}" if budget else ranked or shown)
     if job.plot:
-        save_picture(job.plot, *reports.panels_of(result, by))
+        save_picture(job.plot, *reports.panels_of(ranked or shown, by))
 
 
 @app.command()
@@ -151,7 +164,7 @@ def threshold(
 @taking(
     "codes noise grid output checkpoint mix deform decoder gradients levels decoding reduce "
     "max_weight method readout rounds correct shots seed importance rtol bond bond_rtol "
-    "memory_budget max_operations devices plot"
+    "accept memory_budget max_operations devices plot"
 )
 def sweep(
     job: Job,

@@ -97,6 +97,13 @@ class Job:
     correct: Annotated[
         str | None, Option(help="For --rounds: at_end, which is the default, or each_round.")
     ] = None
+    accept: Annotated[
+        str | None,
+        Option(
+            help="Keep only the runs with these syndromes: trivial, 'weight<=W' for at most W "
+            "checks that fire, or a list such as 0000,0101. Spaces join the syndromes of a history."
+        ),
+    ] = None
     shots: Annotated[int | None, Option(help="Estimate from this many samples.")] = None
     seed: Annotated[int | None, Option(help="For --shots. By default, 0.")] = None
     importance: Annotated[
@@ -139,6 +146,10 @@ class Job:
         for option, is_given in given.items():
             if is_given and self.shots is None:
                 raise ValueError(f"{option} has no effect without --shots.")
+        if self.accept is not None and self.rtol is not None:
+            raise ValueError(
+                "--rtol stops by the infidelity of all runs. With --accept, leave it out."
+            )
 
     def kept(self, code: "AnyCode") -> "Subject":
         """The code after --deform, or with --rounds its memory."""
@@ -177,6 +188,7 @@ class Job:
             "decoder": specs.parse_decoder(self.decoder, self.decoding, *codes),
             "devices": specs.parse_devices(self.devices),
             "readout": specs.parse_readout(self.readout),
+            "accept": specs.parse_accept(self.accept, *codes),
             "bond": specs.parse_bond(self.bond),
             "seed": None if self.shots is None else self.seed or 0,
         }
@@ -185,7 +197,7 @@ class Job:
 
     def record(self, code: str, noise: list[str] | None) -> dict[str, object]:
         """The start of the JSON output."""
-        extras = {"mix": self.mix, "deform": self.deform}
+        extras = {"mix": self.mix, "deform": self.deform, "accept": self.accept}
         return {"code": code, "noise": noise} | {name: x for name, x in extras.items() if x}
 
 

@@ -1,5 +1,6 @@
 """Results as plain data, as text and as pictures, for the command line."""
 
+import json
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,7 +13,10 @@ from qec_tn.codes.experiment import Experiment
 from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.memory import Memory
 from qec_tn.engines.concatenated.soft import SoftDecoding
+from qec_tn.results.acceptance_curve import AcceptanceCurve
 from qec_tn.results.exact_result import ExactResult, class_totals, parts_of_result
+from qec_tn.results.postselected_result import PostselectedResult
+from qec_tn.results.result import Result
 from qec_tn.results.sampled_result import SampledResult
 from qec_tn.results.solution import ClassView
 from qec_tn.results.summary import format_table
@@ -23,12 +27,17 @@ _MAX_CLASS_ROWS = 50
 _MAX_NESTED_CLASSES = 10_000
 
 
-def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
+def of_result(result: ExactResult | SampledResult | PostselectedResult) -> dict[str, object]:
     code, names = result.code, ["infidelity", "method", "outside_code_space", "leakage"]
     is_general = isinstance(code, GeneralCode)
     record = _plain(code, ["n"] if is_general else ["n", "k", "gauge_qubits"])
     if isinstance(code, Memory):
         record |= {"rounds": code.rounds, "correct": code.correct}
+    if isinstance(result, PostselectedResult):
+        names += ["acceptance", "rejection", "bounds", "stderr", "acceptance_stderr", "doubts"]
+        # JSON has no NaN, which stands for a count of rounds with no accepted run.
+        found = json.dumps(_plain(result, [*names, "truncation_error"]))
+        return record | json.loads(found, parse_constant=lambda _: None)
     if isinstance(result, SampledResult):
         names += ["stderr", "shots", "bounds", "doubts", "directed_draws", "effective_shots"]
         names += ["truncation_error"] * bool(result.truncation_error)
@@ -56,8 +65,16 @@ def of_result(result: ExactResult | SampledResult) -> dict[str, object]:
     return record | {"classes": rows}
 
 
-def panels_of(result: ExactResult | SampledResult, by: str) -> list[Callable[..., object]]:
+def of_curve(curve: AcceptanceCurve) -> dict[str, object]:
+    names = ["acceptance", "rejection", "infidelity", "cutoff"]
+    return _plain(curve, [*names, "stderr", "acceptance_stderr", "trusted"])
+
+
+def panels_of(result: Result | AcceptanceCurve, by: str) -> list[Callable[..., object]]:
     """The classes, if there are any, and the error of the average channel. Or an error budget."""
+    if isinstance(result, AcceptanceCurve):
+        by_rejection = [partial(plot.acceptance, result, x="rejection")] * (len(result.cutoff) > 1)
+        return [partial(plot.acceptance, result), *by_rejection]
     if isinstance(result, ExactResult) and isinstance(result.code, Circuit):
         return [partial(plot.error_budget, result.error_budget(by))]
     if np.ndim(result.infidelity):

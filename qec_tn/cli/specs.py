@@ -169,3 +169,22 @@ def parse_devices(text: str | None) -> "list[jax.Device] | None":
             f"--devices takes distinct numbers from 0 to {len(present) - 1} here, got {text!r}."
         )
     return [present[number] for number in chosen]
+
+
+def parse_accept(text: str | None, *codes: object) -> str | list[str] | list[int] | None:
+    """It is checked against the codes before they run."""
+    if text is None:
+        return None
+    from qec_tn.results.rules import rule_for  # It imports JAX, which help does not wait for.
+
+    items = [each.strip() for each in text.split(",")]
+    accept: str | list[str] | list[int] = items if items[1:] else text.strip().lower()
+    is_general = all(isinstance(each, qec.GeneralCode) for each in codes)
+    if is_general and all(each.isdecimal() for each in items):
+        accept = list(map(int, items))
+    for code in codes:
+        try:
+            rule_for(accept, code)
+        except ValueError as error:
+            raise ValueError(f"--accept {text!r:.60}: {error}") from None
+    return accept
