@@ -221,8 +221,8 @@ def test_files_that_are_not_ours_are_refused_and_kept(tmp_path):
     assert (tmp_path / "text").read_text() == "code,p\n"
     run("newer")
     with closing(sqlite3.connect(tmp_path / "newer")) as database:
-        database.execute("PRAGMA user_version = 4")
-    with pytest.raises(ValueError, match="format 4"):
+        database.execute("PRAGMA user_version = 5")
+    with pytest.raises(ValueError, match="format 5"):
         run("newer")
     with pytest.raises(OSError, match=r"Cannot use the checkpoint.*network file system"):
         run("no/folder")
