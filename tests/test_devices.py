@@ -91,6 +91,8 @@ JOBS = {
     "cosets": lambda x: (r := damped(FIVE, x, method="cosets")).infidelity + r.average.infidelity,
     "transform": lambda x: damped(FIVE, x, method="transform").infidelity,
     "bounds": lambda x: (r := damped(THREE, x, max_weight=0)).infidelity + r.bounds[1],
+    "gauge": lambda x: qec.logical_noise(codes.bacon_shor(4), generic(x)).infidelity,
+    "gates": lambda x: (r := damped(THREE, x, decoder="unitary")).infidelity + r.average.infidelity,
     "readout": lambda x: damped(THREE, x, readout=qec.Readout(1 - x)).after_ideal_round.infidelity,
     "local": lambda x: qec.logical_noise(FIVE, damped_crosstalk(x)).infidelity,
     "petz": lambda x: damped(codes.leung(), x).infidelity,

@@ -1,6 +1,7 @@
 """The decoders 'clifford' and 'unitary', against dense transfer matrices."""
 
 from itertools import permutations, product
+from pathlib import Path
 
 import dense
 import jax
@@ -73,6 +74,7 @@ def test_rotations(theta, axis, five, steane):
         assert found.infidelity == approx(expected, 1e-11) and "clifford decoder" in repr(found)
         undone = qec.logical_noise(code, channel, decoder="unitary")
         assert 0 <= undone.infidelity < 1e-28 and undone.bounds[0] == 0
+        assert "rounding error of up to" in repr(undone) and "rounding" not in repr(found)
         assert undone.average.ptm == approx(np.eye(4), abs=1e-14)
 
 
@@ -199,6 +201,40 @@ def test_sampling(name, tmp_path):
     assert moved.infidelity == approx(expected, abs=4 * moved.stderr)
     with pytest.raises(ValueError, match="same"):
         estimate + qec.sample(FIVE, generic(0.02), shots=200, seed=1)
+
+
+def test_a_sample_of_rounding_errors_says_so():
+    with pytest.warns(qec.SamplingWarning, match="may be rounding"):
+        run = qec.sample(
+            STEANE, noise.rotation(0.3, (1, 2, 3)), decoder="unitary", shots=99, seed=0
+        )
+    assert run.bounds[0] == 0 and run.infidelity < 1e-28
+
+
+def test_the_compiled_gates(compiled):
+    result = qec.logical_noise(THREE, generic(0.1), decoder="unitary")
+    reference = dense.Dense(THREE, [generic_kraus(0.1)] * 3)
+    assert result.infidelity == approx(dense_infidelity("unitary", reference), 1e-12)
+
+
+def test_a_stored_run_of_a_subsystem_code_keeps_its_gates():
+    code = qec.codes.bacon_shor(2, 3)
+    run = qec.load(Path(__file__).parent / "stored/format_4/gauge_and_gates.qec", code=code)
+    assert run.infidelity == float.fromhex("0x1.182b02ae09bafp-3")
+    moved = run.reweighted(noise.rotation(0.3, (1, 2, 3)))
+    expected = dense_infidelity("unitary", dense.GaugeDense(code, [generic_kraus(0)] * 6))
+    assert moved.infidelity == approx(expected, abs=4 * moved.stderr)
+    assert moved.stderr < 0.1 * expected
+
+
+@pytest.mark.slow
+def test_post_selection_has_the_slope_of_the_gates_at_an_edge():
+    def infidelity(gamma):
+        channel = noise.compose(noise.rotation(0.5, "z"), noise.amplitude_damping(gamma))
+        result = qec.logical_noise(THREE, channel, decoder="unitary")
+        return result.postselected(["00", "01"]).infidelity
+
+    assert jax.grad(infidelity)(0.0) == approx((infidelity(1e-7) - infidelity(0.0)) / 1e-7, 1e-5)
 
 
 @pytest.mark.slow

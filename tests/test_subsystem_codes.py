@@ -15,6 +15,7 @@ from scipy.stats import binom
 
 import qec_tn as qec
 from qec_tn import noise
+from qec_tn.symmetry import signs
 
 SMALL, NINE = qec.codes.bacon_shor(2), qec.codes.bacon_shor(3)
 GENERIC = dense.followed_by(dense.rotation(0.3, (1, 2, 3)), dense.damping(0.1))
@@ -71,8 +72,8 @@ def test_bacon_shor_five_under_damping_equals_a_sum_over_all_stabilizers():
     means = []
     for logical in (stim.PauliString(25), x, 1j * x * z, z):
         letters = np.array([list(each * logical) for each in group])
-        signs = np.array([(each * logical).sign.real for each in group])
-        means.append(signs * (ptm[letters[:, None], letters].prod(axis=-1) @ signs))
+        phases = np.array([(each * logical).sign.real for each in group])
+        means.append(phases * (ptm[letters[:, None], letters].prod(axis=-1) @ phases))
 
     def characters(count):
         return (-1.0) ** np.bitwise_count(np.arange(count)[:, None] & np.arange(count))
@@ -180,6 +181,7 @@ def test_sampled_levels():
     assert estimate.stderr < 0.05 * exact
 
 
+@pytest.mark.slow
 def test_slopes_and_sweeps():
     code = qec.codes.bacon_shor(2, 3)
 
@@ -228,6 +230,21 @@ def test_symmetries_keep_the_gauge_group():
     assert qec.symmetries(NINE, noise.depolarizing(0.1)).order == 2 * 6**2
     # Its stabilizers alone are kept by all 24 permutations.
     assert qec.symmetries(SMALL).order == 4
+
+
+@pytest.mark.parametrize("is_orbit_too_long", [False, True])
+def test_a_gauge_group_too_large_to_list_still_reduces(monkeypatch, is_orbit_too_long):
+    monkeypatch.setattr(signs, "_MAX_ORBIT", 0 if is_orbit_too_long else 10**6)
+    gates = ["X" if is_orbit_too_long else "Z"] + ["I"] * 26
+    code = qec.concatenate(NINE, qec.codes.three_qubit()).flatten().deformed(gates)
+    channel = noise.amplitude_damping(0.1)
+    group = qec.symmetries(code, channel)
+    assert group.order > 1 and not group.complete
+    reduced, full = (
+        qec.logical_noise(code, channel, max_weight=1, reduce=x) for x in (True, False)
+    )
+    assert len(reduced.classes) < len(full.classes)
+    assert reduced.average.chi == approx(full.average.chi, abs=1e-15)
 
 
 def test_checks_are_the_centre():

@@ -15,12 +15,15 @@ from qec_tn.decoders.compressed import CompressedDecoder
 from qec_tn.engines.classes.class_channels import ClassChannels
 from qec_tn.network.run.feed import of_columns
 from qec_tn.results.means import Metric, class_sum
-from qec_tn.results.solution import pytree
+from qec_tn.results.solution import Solution, pytree
+from qec_tn.results.summary import Summary
 from qec_tn.symmetry.spaces import Syndrome
 from qec_tn.symmetry.views import LazySequence, SyndromeClass
 
 # For the work on one block.
 _ROW_BYTES = 4096
+# From this relative size on, a summary states the rounding error.
+_SHOWN = 1e-10
 
 
 @pytree("job", "decoder")
@@ -57,6 +60,15 @@ class GatedChannels(ClassChannels):
         frame = (orbits.labels[one], orbits.frames.cliffords[one], self.choices(one))
         found = gates.best_gates(self.decoder.name, self.structure, super()._member_blocks(*frame))
         return gates.gate_matrix(found[0])
+
+    def summary_of(self, solution: Solution) -> Summary:
+        title, rows, notes = super().summary_of(solution)
+        if (
+            solution.is_concrete
+            and (error := solution.rounding_error()) > _SHOWN * solution.infidelity
+        ):
+            notes = [*notes, f"what the gates undo leaves a rounding error of up to {error:.0e}"]
+        return Summary(title, rows, notes)
 
     def classes(self) -> Sequence[SyndromeClass]:
         return LazySequence(len(self.orbits.sizes), partial(_GatedClass, self))

@@ -215,6 +215,13 @@ class SampledSyndromes(Estimate):
         return not (self.is_certain or (enough and self.effective_shots >= MIN_EFFECTIVE))
 
     def _doubts(self) -> Iterator[str]:
+        floor = error_per_term(self.code.n) * self.basis.ceiling
+        if (
+            self.basis.gates
+            and self.infidelity < floor
+            and np.triu(self.sums.outcomes.chis, 1).any()
+        ):
+            yield f"the gates undo so much that what is left may be rounding, up to {floor:.0e}."
         if not self.basis.importance:
             yield PLAIN_DOUBT
             return
