@@ -4,6 +4,7 @@ import math
 from itertools import product
 
 import dense
+import jax
 import numpy as np
 import pytest
 from compare import approx
@@ -122,3 +123,16 @@ def test_what_a_memory_refuses():
         long.postselected(["00", "01"])
     with pytest.raises(ValueError, match="single number of rounds"):
         qec.logical_noise(qec.Memory(three, [1, 2]), flips).acceptance_curve()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rounds", [2, 1000], ids=["stepped", "squared"])
+def test_the_compiled_kernels(compiled, rounds):
+    def infidelity(p):
+        memory, readout = qec.Memory(codes.three_qubit(), rounds), qec.Readout(1.0)
+        result = qec.logical_noise(memory, noise.bit_flip(p), decoder="css", readout=readout)
+        return result.postselected("trivial").infidelity
+
+    assert infidelity(0.1) == approx((1 - (1 - 2 / 730) ** rounds) / 2, 1e-11)
+    job = jax.jit(jax.value_and_grad(infidelity))
+    assert "callback" not in jax.export.export(job, platforms=["cuda"])(0.1).mlir_module()

@@ -249,6 +249,28 @@ def test_a_circuit_equals_dense_matrices(rng, decoder):
         result.postselected(["0000"])
 
 
+@pytest.mark.filterwarnings("ignore:The failure .* rounding floor")
+def test_patterns_under_the_rounding_floor_are_dropped_first():
+    checks = "".join(f"\nDETECTOR rec[-{i}] rec[-{i + 1}]" for i in range(1, 15))
+    qubits, p = " ".join(map(str, range(15))), 0.01
+    text = f"X_ERROR({p}) {qubits}\nM {qubits}{checks}\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    result = qec.logical_noise(qec.Circuit(text), {})
+    curve = result.acceptance_curve()
+    assert curve.rejection[-2] == approx(comb(15, 7) * p**7 * (1 - p) ** 7, 1e-3)
+    assert len(curve.accepted_at(rejection=curve.rejection[-2])) == 2**14 - comb(15, 7)
+
+
+def test_correlated_noise_equals_dense_matrices(rng):
+    code, pair, single = codes.five_qubit(), random_kraus(rng, side=4), random_kraus(rng)
+    local = noise.local([(noise.from_kraus(pair), (0, 2))])
+    result = qec.logical_noise(code, noise.mixture([(0.3, local), (0.7, noise.from_kraus(single))]))
+    parts = dense.Dense(code, steps=[(pair, (0, 2))]), dense.Dense(code, [single] * 5)
+    recoveries = {s: result.recovery(s) for s in dense.syndromes(code)}
+    ptms = {s: 0.3 * parts[0].ptm(r) + 0.7 * parts[1].ptm(r) for s, r in recoveries.items()}
+    for accept, function in forms_of_accept(rng, list(ptms)):
+        require_same(result.postselected(accept), *reference(ptms, function))
+
+
 def test_a_circuit_warns_where_only_rounding_is_left():
     text = "X_ERROR(1e-6) 0 1 2\nM 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]"
     result = qec.logical_noise(qec.Circuit(f"{text}\nOBSERVABLE_INCLUDE(0) rec[-1]"), {})

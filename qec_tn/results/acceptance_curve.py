@@ -172,7 +172,9 @@ def _ranked(title: str, groups: Groups) -> tuple[AcceptanceCurve, np.ndarray]:
     ratios = (failures[known] / chances[known]).clip(0, 1)
     order = ratios.argsort()
     numbers = np.append(0, (np.diff(ratios[order]) > _EQUAL * ratios[order[1:]]).cumsum())
-    last = int(numbers[-1])
+    # Those too rare to be ranked come last, as a point of their own if they add up to anything.
+    unranked = chances[chances <= _FLOORS * groups.floors].sum()
+    last = int(numbers[-1]) + bool(unranked > _FLOORS * np.max(groups.floors))
     steps = np.where(chances > 0, last, last + 1)
     steps[known[order]] = numbers
     chance, failure = (np.bincount(steps, x)[: last + 1].clip(0) for x in (chances, failures))

@@ -45,7 +45,7 @@ class Detections(Solution):
         """From the arrays by pattern."""
         listing, floor = Listing.of_all(self.code.detector_count), self.rounding_error()
         own = (chances, failures, self._no_channel, lambda _: (floor, floor))
-        return Ledger(listing, *own, floors=lambda: floor / listing.size)
+        return Ledger(listing, *own, floors=lambda: floor)
 
     def selected(self, rule: Rule) -> Selection:
         found, floor = super().selected(rule), self.rounding_error()
