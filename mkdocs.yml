@@ -18,6 +18,7 @@ nav:
       - codes.md
       - results.md
       - decoders.md
+      - postselection.md
       - sweeps.md
       - scaling.md
       - sampling.md

@@ -28,6 +28,9 @@ COLD_JOBS = [
     "golay --noise amplitude_damping:0.1",
     "golay --noise rotation:0.2,z",
     "golay --noise rotation:0.2,1,2,3",
+    "golay --noise rotation:0.2,1,2,3 --decoder clifford",
+    "bacon_shor:5 --noise amplitude_damping:0.1",
+    "bacon_shor:9 --noise amplitude_damping:0.1",
 ]
 
 

@@ -255,6 +255,8 @@ def test_checks_are_the_centre():
     assert qec.SubsystemCode(SMALL.gauge, stabilizers=["-YYYY"]).stabilizers == ("-YYYY", "XXXX")
     # Their product is i times a Pauli string.
     assert qec.SubsystemCode(["XZI", "YII", "ZII"]).stabilizers == ("IZI",)
+    signed = qec.SubsystemCode([*SMALL.gauge, "-ZZZZ"])
+    assert qec.concatenate(signed, signed).flatten().stabilizers[0] == "-ZZZZ" + "I" * 12
     found = qec.SubsystemCode(NINE.gauge)
     for logical, gauge in product(found.logical_x + found.logical_z, NINE.gauge):
         assert stim.PauliString(logical).commutes(stim.PauliString(gauge))

@@ -215,6 +215,11 @@ def _encoded_in(inner: StabilizerCode, outer: StabilizerCode) -> StabilizerCode:
     strings = lifts(outer.tableau.rows, outer.tableau.signs)
     stabilizers = in_blocks(own.stabilizers, own.signs[: own.checks]) + strings[:checks]
     logicals = strings[checks::2], strings[checks + 1 :: 2]
-    if gauge := in_blocks(own.gauge, np.zeros(len(own.gauge))) + lifts(outer.tableau.gauge):
+    # Generators that are checks have signs, and come with the stabilizers.
+    below, above = (
+        each.gauge_rows[pauli.anticommute(each.gauge_rows, each.tableau.gauge).any(axis=1)]
+        for each in (inner, outer)
+    )
+    if gauge := in_blocks(below, np.zeros(len(below))) + lifts(above):
         return SubsystemCode(gauge + stabilizers, *logicals, stabilizers=stabilizers)
     return StabilizerCode(stabilizers, *logicals)

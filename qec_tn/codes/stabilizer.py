@@ -64,7 +64,7 @@ class StabilizerCode:
             np.vstack([rows[kept], logicals]), np.concatenate([signs[kept], logical_signs]), gauge
         )
         # Redundant generators are kept for the symmetry search: they complete a lattice's checks.
-        self.given_rows = rows
+        self.given_rows, self.gauge_rows = rows, gauge
         self.strings = tuple(map(pauli.spell, self.tableau.rows, self.tableau.signs))
         self._key: tuple[object, ...] = (self.strings, rows.tobytes())
 

@@ -34,7 +34,7 @@ class SubsystemCode(StabilizerCode):
     Examples:
         >>> code = SubsystemCode(["XIXI", "IXIX", "ZZII", "IIZZ"])
         >>> code, code.stabilizers
-        (<SubsystemCode [[4, 1, 1]]>, ('XXXX', 'ZZZZ'))
+        (<SubsystemCode [[4, 1]] with 1 gauge qubit(s)>, ('XXXX', 'ZZZZ'))
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class SubsystemCode(StabilizerCode):
         return {"gauge": self.gauge, **super().definition()}
 
     def __repr__(self) -> str:
-        return f"<SubsystemCode [[{self.n}, {self.k}, {self.gauge_qubits}]]>"
+        return f"<SubsystemCode [[{self.n}, {self.k}]] with {self.gauge_qubits} gauge qubit(s)>"
 
 
 def _centre(

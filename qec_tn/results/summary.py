@@ -9,6 +9,7 @@ import numpy as np
 from qec_tn._util.arrays import Array
 from qec_tn._util.budget import format_count
 from qec_tn.channels.display import MAX_ROWS, html_table
+from qec_tn.codes.concatenated import has_gauge
 from qec_tn.codes.experiment import Experiment, Subject
 from qec_tn.codes.general import GeneralCode
 
@@ -60,7 +61,8 @@ def format_code(code: Subject) -> str:
         return code.title
     if isinstance(code, GeneralCode):
         return f"(({code.n}, {code.dimension})) code"
-    return f"[[{code.n if code.n < 10**9 else format_count(code.n)}, {code.k}]] code"
+    kind = "subsystem code" if has_gauge(code) else "code"
+    return f"[[{code.n if code.n < 10**9 else format_count(code.n)}, {code.k}]] {kind}"
 
 
 def class_table(

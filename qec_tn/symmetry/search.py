@@ -10,7 +10,6 @@ from qec_tn.algebra import clifford, gf2, pauli
 from qec_tn.algebra.clifford import LocalClifford
 from qec_tn.algebra.tableau import Tableau
 from qec_tn.codes.stabilizer import StabilizerCode
-from qec_tn.codes.subsystem import SubsystemCode
 from qec_tn.noise.invariance import NoiseSymmetry
 from qec_tn.symmetry import graph
 from qec_tn.symmetry.signs import SignRepair
@@ -96,7 +95,7 @@ def _graph_rows(code: StabilizerCode) -> tuple[np.ndarray, bool]:
 
 
 def _given_rows(code: StabilizerCode) -> np.ndarray:
-    if not isinstance(code, SubsystemCode):
+    if not len(code.gauge_rows):
         return code.given_rows
     # Checks that were not given as gauge generators could only hide symmetries.
     both = np.vstack([code.gauge_rows, code.given_rows])
