@@ -16,8 +16,9 @@ from qec_tn.engines.concatenated.soft import SoftDecoding
 from qec_tn.engines.engine import Answer, Cost, Engine, cost_by, with_quickest
 from qec_tn.engines.general_code import States
 from qec_tn.engines.memory.all_histories import AllHistories
-from qec_tn.engines.memory.by_table import RepeatedChannel, TransitionPowers
 from qec_tn.engines.memory.history_sampling import HistorySampling
+from qec_tn.engines.memory.repeated_channel import RepeatedChannel
+from qec_tn.engines.memory.transition_powers import TransitionPowers
 from qec_tn.engines.misreading import NoisyReadout
 from qec_tn.engines.sampled.monte_carlo import SyndromeSampling
 from qec_tn.engines.truncated.with_bond import TruncatedSampling, TruncatedSyndromes, offering_bond

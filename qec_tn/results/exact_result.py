@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 from qec_tn._util.arrays import Array, Scalar, is_traced, on_host, remembered
-from qec_tn._util.budget import format_count
 from qec_tn._util.errors import UnavailableError
 from qec_tn.channels import metrics
 from qec_tn.channels.channel import Channel
@@ -22,12 +21,12 @@ from qec_tn.results.deferred import DeferredChannel, DeferredSequence
 from qec_tn.results.detections import CircuitParts
 from qec_tn.results.postselected_result import PostselectedResult, title_of
 from qec_tn.results.result import Result
+from qec_tn.results.result_class import ResultClass
 from qec_tn.results.rules import Accept, rule_for
-from qec_tn.results.solution import ClassTotals, ClassView, Solution
+from qec_tn.results.solution import ClassTotals, Solution
 from qec_tn.results.summary import Summarized, Summary
-from qec_tn.symmetry.group import Symmetry
 from qec_tn.symmetry.spaces import Syndrome
-from qec_tn.symmetry.views import LazySequence, Relation
+from qec_tn.symmetry.views import LazySequence
 
 Value = TypeVar("Value")
 History = Sequence[Syndrome]
@@ -197,15 +196,16 @@ class ExactResult(CircuitParts, Summarized, Result):
         return self._solution.levels() if self._solution.is_concrete else self._each("levels")
 
     @property
-    def classes(self) -> Sequence["ResultClass"]:
+    def classes(self) -> Sequence[ResultClass]:
         """The classes of syndromes. One member of each was contracted."""
 
         def listed() -> Sequence[ResultClass]:
-            return LazySequence(len(self._solution.classes()), partial(ResultClass, self))
+            parts = (self._solution, self._totals, self.conditional)
+            return LazySequence(len(self._solution.classes()), partial(ResultClass, *parts))
 
         return DeferredSequence(listed) if self._solution.defers("classes") else listed()
 
-    def class_of(self, syndrome: Syndrome) -> "ResultClass":
+    def class_of(self, syndrome: Syndrome) -> ResultClass:
         """The class that holds a syndrome.
 
         Args:
@@ -292,76 +292,3 @@ def parts_of_result(result: ExactResult) -> tuple[Solution, Problem | None]:
 def class_totals(result: ExactResult) -> ClassTotals:
     """Far quicker than visiting a million classes."""
     return result._totals()  # noqa: SLF001 (the one door to what a result remembers)
-
-
-class ResultClass:
-    """Syndromes whose channels are equal up to a logical Clifford and a logical Pauli.
-
-    Under noisy readout that holds once the channels are normalised.
-    """
-
-    def __init__(self, result: ExactResult, index: int) -> None:
-        self._result, self._index = result, index
-        self._view: ClassView = parts_of_result(result)[0].classes()[index]
-
-    @property
-    def representative(self) -> str | int:
-        """The member that was contracted."""
-        return self._view.representative
-
-    @property
-    def size(self) -> int:
-        """The number of members."""
-        return self._view.size
-
-    @property
-    def members(self) -> Sequence[str] | Sequence[int]:
-        """All of its syndromes. For a concatenated code, up to a million are listed."""
-        return self._view.members
-
-    @property
-    def probability(self) -> Scalar:
-        """The chance of any member, less what is left outside the code space."""
-        return class_totals(self._result).probabilities[..., self._index][()]
-
-    @property
-    def infidelity(self) -> Scalar:
-        """What all the members together add to the result's infidelity."""
-        return class_totals(self._result).infidelities[..., self._index][()]
-
-    @property
-    def channel(self) -> Channel:
-        """The representative's conditional channel."""
-        read = partial(self._result.conditional, self.representative)
-        is_deferred = parts_of_result(self._result)[0].defers("channel")
-        return DeferredChannel.of(lambda: read().chi) if is_deferred else read()
-
-    def relation(self, member: Syndrome) -> Relation:
-        """How the channel of a member follows from that of the representative.
-
-        Args:
-            member: A syndrome of this class.
-        """
-        return self._method("relation", "a stabilizer code")(member)
-
-    def strict_classes(self) -> list[list[str]]:
-        """The members, grouped so that symmetry makes the channels in each group equal."""
-        return self._method("strict_classes", "a stabilizer code")()
-
-    def symmetry(self, member: Syndrome) -> Symmetry:
-        """Under soft decoding, a symmetry of the outermost code that leads to the member.
-
-        It permutes the blocks, and its Cliffords are logical operations of those blocks.
-
-        Args:
-            member: A syndrome of this class.
-        """
-        return self._method("symmetry", "soft decoding")(member)
-
-    def _method(self, name: str, needs: str) -> Callable[..., Value]:
-        if not hasattr(self._view, name):
-            raise UnavailableError(f"Only the classes of {needs} have {name}. Compare channels.")
-        return getattr(self._view, name)
-
-    def __repr__(self) -> str:
-        return f"<class of {self.representative!r}, size {format_count(self.size)}>"

@@ -18,7 +18,7 @@ from qec_tn.codes.general import GeneralCode
 from qec_tn.codes.memory import Memory
 from qec_tn.decoders.level_by_level import LevelByLevel
 from qec_tn.engines.concatenated.hard import passed_up
-from qec_tn.engines.memory.by_table import bare_infidelity
+from qec_tn.engines.memory.repeated_channel import bare_infidelity
 from qec_tn.engines.registry import solve
 from qec_tn.noise.model import Noise, channel_list, is_correlated
 from qec_tn.problem import Problem
