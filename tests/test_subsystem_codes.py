@@ -173,6 +173,26 @@ def test_concatenation(inner_has_gauge, name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("decoder", ["optimal", "matching"])
+@pytest.mark.parametrize(
+    "channel",
+    [
+        noise.depolarizing(1e-12),
+        noise.amplitude_damping(1e-4),
+        noise.rotation(0.02, (1, 2, 3)),
+        noise.depolarizing(0.2),
+    ],
+)
+def test_error_bars_cover_the_exact_value(channel, decoder):
+    code = qec.codes.bacon_shor(5)
+    exact = qec.logical_noise(code, channel, decoder=decoder).infidelity
+    runs = [qec.sample(code, channel, decoder=decoder, shots=1000, seed=s) for s in range(40)]
+    assert np.mean([abs(run.infidelity - exact) < 2 * run.stderr for run in runs]) >= 0.85
+    assert all(run.bounds[0] <= exact <= run.bounds[1] for run in runs)
+    assert np.median([run.stderr for run in runs]) < 0.1 * exact
+
+
+@pytest.mark.slow
 def test_sampled_levels():
     code, channel = qec.concatenate(NINE, SMALL), noise.rotation(0.2, (1, 2, 3))
     estimate = qec.sample(code, channel, shots=4000, seed=0, exact_levels=1)
