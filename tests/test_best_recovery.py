@@ -197,13 +197,15 @@ def test_sweeps_and_crossings(tmp_path):
     assert qec.threshold(THREE, decoder="sdp", **arguments) == approx(expected, rel=1e-8)
 
 
-def test_stored_results(tmp_path):
+def test_stored_results(tmp_path, monkeypatch):
     result = best(LEUNG, noise.compose(DAMPING, noise.biased(0.01, np.inf, "y")))
     qec.save(result, tmp_path / "best.qec")
     for loaded in map(qec.load, (tmp_path / "best.qec", STORED / "best_recovery.qec")):
         assert (loaded.method, loaded.infidelity) == (result.method, approx(result.infidelity))
         flips = dense.followed_by(dense.damping(0.1), dense.pauli_channel(0, 0.01, 0)[::2])
         check_attained(loaded, LEUNG.encoder, whole_space([flips] * 4))
+    monkeypatch.setattr("qec_tn.saving.exact_records.solve", None)
+    assert np.array_equal(qec.load(tmp_path / "best.qec").recovery_kraus, result.recovery_kraus)
 
 
 def test_the_command_line(cli):  # noqa: F811

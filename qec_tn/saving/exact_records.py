@@ -79,6 +79,8 @@ def result_record(result: ExactResult) -> Record:
     numbers = {name: getattr(result, name) for name in names} | {"text": repr(result)}
     with suppress(TooLargeError, UnavailableError):
         numbers["round_channel"] = result.round_channel.chi
+    with suppress(UnavailableError):
+        numbers["recovery_kraus"] = result.recovery_kraus
     if solution.is_listed or 2**problem.flat.tableau.checks <= _MAX_LISTED_SYNDROMES:
         # The loaded result refuses in the same way when it is asked.
         with suppress(TooLargeError, UnavailableError):
@@ -240,6 +242,8 @@ class _Stored(Solution):
         return self.rerun.recovery(syndrome)
 
     def recovery_kraus(self) -> Array:
+        if "recovery_kraus" in self._numbers:
+            return self._numbers["recovery_kraus"].copy()
         is_sdp = is_named(self._problem.decoder, "sdp")
         return self.rerun.recovery_kraus() if is_sdp else super().recovery_kraus()
 
