@@ -237,6 +237,12 @@ def test_what_cannot_trace_out_gauge_qubits_refuses():
         qec.logical_noise(qec.codes.bacon_shor(5), noise.bit_flip(0.1)).compressed_decoder()
 
 
+def test_a_sampled_level_with_too_many_gauge_operators_is_refused():
+    code = qec.concatenate(qec.codes.three_qubit(), qec.codes.bacon_shor(5))
+    with pytest.raises(qec.TooLargeError, match="16 gauge qubits"):
+        qec.sample(code, noise.bit_flip(0.01), shots=100, seed=0, exact_levels=1)
+
+
 def test_recoveries_are_the_lightest_modulo_the_gauge():
     result = qec.logical_noise(NINE, noise.depolarizing(0.01))
     decoder, lightest = result.compressed_decoder(), dense.lightest(NINE)

@@ -38,6 +38,7 @@ from qec_tn.network.run.workload import shape_for, value_bytes
 from qec_tn.problem import Problem
 from qec_tn.results.estimate import Estimate, fingerprint, standard_error
 
+_BYTES_PER_LETTER = 24
 _MIN_REPEATS = 32
 _MAX_POOL_SHOTS = 512
 # The shots of a repeat are padded to so many significant bits.
@@ -188,6 +189,12 @@ def _cost_of_draws(plans: dict[int, CosetPlan], sizes: np.ndarray, budget: Budge
     shots, size, copies, operations, memory = int(sizes.sum()), int(sizes[0]), 1, 0, 0
     for plan in reversed(plans.values()):
         tableau = plan.tableau
+        if tableau.gauge_qubits:  # Each of them makes the list of words four times as long.
+            budget.require_memory(
+                _BYTES_PER_LETTER * tableau.n * 2 ** len(tableau.normalizer),
+                f"Listing the operators of a level with {tableau.gauge_qubits} gauge qubits",
+                "Or sample code.flatten().",
+            )
         # A block holds the pools of all of its parts at once.
         held = 4 * plan.entry_bytes * 2**tableau.checks * 16**tableau.k * min(copies, 16)
         require_room_for_patterns(plan, size, held, budget)
