@@ -16,8 +16,8 @@ from qec_tn.symmetry.orbits import Orbits
 from qec_tn.symmetry.search import Group
 from qec_tn.symmetry.spaces import Syndrome, parse_syndrome
 
-# An error's Paulis must fit one 64-bit key.
 _BYTES_PER_MEMBER = 40
+# An error's Paulis must fit one 64-bit key.
 _MAX_QUBITS = 31
 _SLAB = 1024
 

@@ -18,7 +18,7 @@ from qec_tn._util.shapes import Blocks, Process, Weights
 from qec_tn.algebra import pauli
 from qec_tn.channels import blocks, forms
 from qec_tn.channels.traits import Structure
-from qec_tn.decoders.optimal import just_inside, tied_for_best
+from qec_tn.decoders.optimal import just_inside, still_tied, tied_for_best
 
 GATE_DECODERS = ("clifford", "unitary")
 _AXES, _UNITS, _PHASES = np.arange(4), np.eye(4), np.array([1, 1j, 1j, 1j])
@@ -117,7 +117,7 @@ def after_all_best(
     if name == "clifford":
         tied = tied_for_best(_clifford_fidelities(still))
         if later is not None:
-            tied = tied_for_best(xp.where(tied, _clifford_fidelities(later), -1.0))
+            tied = still_tied(tied, _clifford_fidelities(later))
         mixture = _weighted(_CLIFFORDS.T, tied / tied.sum(axis=-1, keepdims=True))
     else:
         values, vectors = _eigensystem(still)

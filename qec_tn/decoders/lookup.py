@@ -52,6 +52,11 @@ class DecoderTable:
     def fixed_classes(self) -> np.ndarray:
         return self.logical
 
+    def restricted(self, space: ListedSyndromes) -> "DecoderTable":
+        """From a table of all syndromes, that of the listed ones."""
+        numbers = gf2.to_integers(space.bits(np.arange(space.size)))
+        return DecoderTable(self.name, self.logical[numbers], lambda i: self.error(numbers[i]))
+
     def tally(self, orbits: Orbits, shares: Array | None = None) -> Array:
         """For each class and logical class, the members that choose another logical class."""
         if shares is None and orbits in self._misses:
@@ -121,10 +126,7 @@ def table_for(
         return _asked_table(space, recoveries, np.arange(space.size))
     if isinstance(space, ListedSyndromes):
         whole = table_for(code, decoder, all_syndromes(tableau), budget)
-        numbers = gf2.to_integers(space.bits(np.arange(space.size)))
-        return DecoderTable(
-            whole.name, whole.logical[numbers], lambda index: whole.error(numbers[index])
-        )
+        return whole.restricted(space)
     if name:
         return _named_table(code, name)
     if isinstance(decoder, Mapping):

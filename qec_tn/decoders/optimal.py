@@ -23,6 +23,11 @@ def tied_for_best(weights: Weights, errors: Scalar = 0.0) -> Winners:
     return on_host(weights + errors >= least_best - TIE_TOLERANCE * abs(least_best))
 
 
+def still_tied(tied: Array, inside: Array) -> Array:
+    """Of the tied entries, those that are best by the weights just inside a parameter's range."""
+    return tied_for_best(namespace(tied, inside).where(tied, inside, -1.0))
+
+
 def losers(weights: Weights) -> Array:
     """All in each row but the largest. Summing these, never subtracting, keeps every digit."""
     return np.arange(weights.shape[-1]) != weights.argmax(axis=-1)[..., None]
@@ -77,8 +82,7 @@ def winners_inside(
 ) -> Winners:
     """The best classes. At the edge of a parameter's range, those that also win just inside."""
     inside = on_host(just_inside(weights_of, weights, tables, nudged, context))
-    tied = tied_for_best(primal(weights))
-    return tied_for_best(namespace(tied, inside).where(tied, inside, -1.0))
+    return still_tied(tied_for_best(primal(weights)), inside)
 
 
 def just_inside(

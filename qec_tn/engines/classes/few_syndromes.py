@@ -3,7 +3,6 @@
 import numpy as np
 
 from qec_tn._util.arrays import Array
-from qec_tn.algebra import gf2
 from qec_tn.decoders.adaptive import OptimalDecoder
 from qec_tn.decoders.lookup import DecoderTable
 from qec_tn.decoders.protocol import Decoder
@@ -30,9 +29,6 @@ def channels_of_few(
     job = ClassJob.of(code, layout.shape, layout.slots, Orbits(Group(code.tableau), space), budget)
     own: Decoder = OptimalDecoder(space, budget)
     if isinstance(decoder, DecoderTable):
-        numbers = gf2.to_integers(bits)
-        own = DecoderTable(
-            decoder.name, decoder.logical[numbers], lambda i: decoder.error(numbers[i])
-        )
+        own = decoder.restricted(space)
     tables = job.listed.guarded(tables)
     return ClassChannels.of(job, whole.infidelity, own, tables, nudged, job.blocks(tables))

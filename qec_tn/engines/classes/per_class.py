@@ -64,8 +64,10 @@ class Classes(Engine):
 
     def channels(self, problem: Problem) -> ClassChannels:
         job, tables, nudged = _job_for(problem), problem.model.tables(), None
-        decoder: Decoder = OptimalDecoder(job.orbits.space, job.budget, str(problem.gates))
-        if problem.gates is None:
+        decoder: Decoder
+        if problem.gates:
+            decoder = OptimalDecoder(job.orbits.space, job.budget, problem.gates)
+        else:
             decoder = decoder_for(job.code, problem.decoders[0], job.orbits.space, job.budget)
         tally = decoder.tally(job.orbits)
         tables = job.listed.guarded(tables) if isinstance(job, ClassJob) else tables

@@ -134,8 +134,7 @@ def decoded_outcomes(
     if recoveries is not None:
         given = [classes == recoveries[:, None]]
     elif inside is not None:
-        best = optimal.tied_for_best(found.weights)
-        given = [optimal.tied_for_best(namespace(best).where(best, inside, -1.0))]
+        given = [optimal.still_tied(optimal.tied_for_best(found.weights), inside)]
 
     def recovered(*columns: Array) -> tuple[Array, Array, Array]:
         return of_columns(_recovered, (found.structure, gates), columns, 16 * 16**code.k, budget)
